@@ -1,0 +1,109 @@
+"""Trained agents as policies. They are stored as weights and JSON, so loading one runs no code."""
+
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.errors import InputError
+from ..cases.files import read_versioned, replacing, write_json
+from ..envs.seats import Seats
+
+FORMAT = 1
+SHARED = "shared"
+ACTIVATIONS = {"none": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+
+
+class Layer(NamedTuple):
+    weight: Array  # (inputs, outputs)
+    bias: Array
+    activation: str
+
+
+def forward(layers: list[Layer], x: Array) -> Array:
+    for layer in layers:
+        x = ACTIVATIONS[layer.activation](x @ layer.weight + layer.bias)
+    return x
+
+
+class Actor:
+    """Plays the most likely action of one shared network, or of a network for each agent."""
+
+    def __init__(self, networks: Mapping[str, list[Layer]], about: Mapping[str, Any]) -> None:
+        self.networks, self.about = dict(networks), dict(about)
+
+    def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        self.agents, self.discrete = seats.agents, seats.grid is not None
+        missing = [agent for agent in seats.agents if agent not in self.networks]
+        if missing and SHARED not in self.networks:
+            raise InputError(
+                f"This agent has networks for {', '.join(self.networks)}, not {missing[0]}."
+            )
+        layers = next(iter(self.networks.values()))
+        has = (len(layers[0].weight), len(layers[-1].bias))
+        outputs = len(seats.grid) if seats.grid is not None else seats.offers.truthful[0].size
+        needs = (seats.observation_space.shape[0], outputs)
+        if has != needs or self.about.get("discrete", self.discrete) != self.discrete:
+            raise InputError(
+                f"This agent was trained in {self.about.get('env')} with {has[0]} inputs and "
+                f"{has[1]} outputs, but here it needs {needs[0]} and {needs[1]}. "
+                "Use the case and options that it was trained with."
+            )
+
+    def act(self, observations: Array) -> Array:
+        if SHARED in self.networks:
+            rows = observations.reshape(-1, observations.shape[-1])
+            output = forward(self.networks[SHARED], rows).reshape(*observations.shape[:2], -1)
+        else:
+            own = [forward(self.networks[a], observations[:, i]) for i, a in enumerate(self.agents)]
+            output = np.stack(own, axis=1)
+        return output.argmax(axis=-1) if self.discrete else np.clip(output, -1, 1)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        arrays: dict[str, Any] = {
+            f"{name}.{i}.{part}": getattr(layer, part)
+            for name, layers in self.networks.items()
+            for i, layer in enumerate(layers)
+            for part in ("weight", "bias")
+        }
+        with replacing(Path(folder) / "weights.npz") as path:
+            np.savez(path, **arrays)
+        shapes = {name: [x.activation for x in layers] for name, layers in self.networks.items()}
+        write_json(
+            Path(folder) / "agent.json", {**self.about, "format": FORMAT, "networks": shapes}
+        )
+
+
+class Trained(Actor):
+    """The agent in `path`: a folder from `gridbid train`, or the `agent` folder inside it."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        if path is None:
+            raise InputError(
+                "A deep-RL policy must be trained first. Run `gridbid train`, "
+                "then give the folder that it saves as the policy."
+            )
+        folder = Path(path) / "agent" if (Path(path) / "agent").is_dir() else Path(path)
+        about = read_versioned(folder / "agent.json", FORMAT)
+        try:
+            with np.load(folder / "weights.npz", allow_pickle=False) as arrays:
+                networks = {
+                    name: [
+                        Layer(arrays[f"{name}.{i}.weight"], arrays[f"{name}.{i}.bias"], activation)
+                        for i, activation in enumerate(activations)
+                    ]
+                    for name, activations in about.pop("networks").items()
+                }
+            # A trial run finds layers that do not fit together.
+            trials = [forward(net, np.zeros(len(net[0].weight))) for net in networks.values()]
+            if not np.isfinite(np.stack(trials)).all():
+                raise ValueError("the weights are not finite")
+        except (
+            OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile
+        ) as error:  # fmt: skip
+            raise InputError(f"The agent in {folder} is damaged: {error}") from None
+        super().__init__(networks, about)

@@ -1,0 +1,58 @@
+"""Reinforcement-learning environments for bidding in electricity auctions."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .cases.errors import InputError, InputWarning
+from .names import register_game, register_policy
+
+if TYPE_CHECKING:
+    from .cases.case import Case
+    from .cases.load import load_case
+    from .cases.scenario import Shock
+    from .envs.multi_agent import aec_env, parallel_env
+    from .envs.policy import Policy, make_policy
+    from .envs.seats import Seats
+    from .markets.day_ahead import Clearing, Offers, clear
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import gridbid` stays quick.
+_MODULES = {
+    "cases.case": ["Case"],
+    "cases.load": ["load_case"],
+    "cases.scenario": ["Shock"],
+    "envs.multi_agent": ["aec_env", "parallel_env"],
+    "envs.policy": ["Policy", "make_policy"],
+    "envs.seats": ["Seats"],
+    "markets.day_ahead": ["Clearing", "Offers", "clear"],
+}
+
+__all__ = [
+    "Case",
+    "Clearing",
+    "InputError",
+    "InputWarning",
+    "Offers",
+    "Policy",
+    "Seats",
+    "Shock",
+    "aec_env",
+    "clear",
+    "load_case",
+    "make_policy",
+    "parallel_env",
+    "register_game",
+    "register_policy",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

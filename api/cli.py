@@ -1,0 +1,136 @@
+"""The command line. Each command imports what it needs, so that `--help` is quick."""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import __version__
+from .cases.errors import InputError
+
+app = typer.Typer(
+    help="Reinforcement-learning environments for bidding in electricity auctions.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A built-in name or a path.")]
+ConfigName = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A built-in name or a TOML file.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in train.days=5000."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="[default: a folder in runs/]")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Day = Annotated[str, typer.Option(help="A date, or a day counted from 0.")]
+Engine = Annotated[str, typer.Option(help="clarabel or compiled.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    # As with `python -m`, a policy's module may be in the working directory.
+    sys.path.append(str(Path.cwd()))
+
+
+@app.command("list")
+def list_names() -> None:
+    """List the environments, cases, policies and configs."""
+    from .cases.load import case_names, load_case
+    from .envs.registry import GAMES, POLICIES
+    from .lab.config import config_names, load_config
+    from .lab.console import print_table
+
+    sections = {
+        "Environments": {name: entry.summary for name, entry in GAMES.items()},
+        "Cases": {name: load_case(name).settings.description for name in case_names()},
+        "Policies": {name: entry.summary for name, entry in POLICIES.items()},
+        "Configs": {name: load_config(name).description for name in config_names()},
+    }
+    for title, entries in sections.items():
+        print_table({title: list(entries), "": list(entries.values())})
+
+
+@app.command()
+def clear(
+    case: CaseName,
+    day: Day = "0",
+    congestion: Annotated[str, typer.Option(help="nodal or redispatch.")] = "nodal",
+    pricing: Annotated[str, typer.Option(help="uniform, pay_as_bid or pay_as_curve.")] = "uniform",
+    engine: Engine = "clarabel",
+    as_json: Json = False,
+) -> None:
+    """Clear one day with truthful offers."""
+    from .lab.console import print_clearing
+    from .markets import day_ahead
+
+    result = day_ahead.clear(case, day=day, congestion=congestion, pricing=pricing, engine=engine)
+    if not as_json:
+        return print_clearing(result)
+    data = {
+        "cost": result.cost.tolist(),
+        "shed": result.shed.sum(axis=1).tolist(),
+        "prices": dict(zip(result.case.node_names, result.prices.T.tolist(), strict=True)),
+        "dispatch": dict(zip(result.case.unit_names, result.dispatch.T.tolist(), strict=True)),
+    }
+    print(json.dumps(data))
+
+
+@app.command()
+def run(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+    """Play policies in a market, and record it."""
+    from .lab import runs
+    from .lab.config import load_config
+
+    _finish(runs.run(load_config(config, overrides or ()), out))
+
+
+@app.command()
+def train(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+    """Train deep-RL bidders."""
+    from .lab import runs
+    from .lab.config import load_config
+
+    _finish(runs.train(load_config(config, overrides or ()), out))
+
+
+@app.command()
+def benchmark(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+    """Compare policies over tasks and seeds."""
+    from .lab.benchmark import run_benchmark
+    from .lab.config import load_config
+
+    _finish(run_benchmark(load_config(config, overrides or ()), out))
+
+
+def _finish(folder: Path) -> None:
+    print(f"Saved in {folder}")
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="gridbid")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,42 @@
+"""The names of the environments and policies, and their registration with other libraries."""
+
+import gymnasium
+import pettingzoo
+
+from .envs.registry import GAMES, POLICIES, Entry
+
+
+def register_game(name: str, game: type | str, summary: str = "") -> None:
+    """Makes a `Game` subclass, or "module:Class", available through every interface."""
+    GAMES[name] = Entry(game, summary)
+    gymnasium.register(
+        f"gridbid/{name}",
+        entry_point="gridbid.envs.single_agent:MarketEnv",
+        vector_entry_point="gridbid.envs.single_agent:MarketVectorEnv",
+        kwargs={"name": name},
+    )
+    if hasattr(pettingzoo, "register"):
+        for kind in ("parallel", "aec"):
+            entry_point = f"gridbid.envs.multi_agent:{kind}_env"
+            pettingzoo.register(kind, f"gridbid/{name}", entry_point, kwargs={"name": name})
+
+
+def register_policy(name: str, policy: type | str, summary: str = "") -> None:
+    """Gives a policy class, or "module:Class", a name for `rivals=` and for configs."""
+    POLICIES[name] = Entry(policy, summary)
+
+
+for _name, _target, _summary in [
+    ("DayAhead-v0", "day_ahead:DayAhead", "Offer into a day-ahead auction"),
+]:
+    register_game(_name, f"gridbid.envs.{_target}", _summary)
+
+for _name, _target, _summary in [
+    ("truthful", "baselines.simple:Truthful", "Offers true costs"),
+    ("markup", "baselines.simple:Markup", "Asks a fixed share above cost"),
+    ("random", "baselines.simple:Random", "Acts uniformly at random"),
+    ("roth_erev", "baselines.roth_erev:RothErev", "Learns the best of a grid of offers"),
+    ("ppo", "agents.actor:Trained", "PPO from stable-baselines3"),
+    ("trained", "agents.actor:Trained", "Any agent saved by `gridbid train`"),
+]:
+    register_policy(_name, f"gridbid.{_target}", _summary)

@@ -1,0 +1,1 @@
+"""Classical bidders. They use only what any agent gets, and act through the same spaces."""

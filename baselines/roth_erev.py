@@ -1,0 +1,125 @@
+"""Roth-Erev reinforcement learning over a grid of offers (Kiose 2015, eq. 4.16)."""
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.errors import InputError, number, whole
+from ..envs.actions import grid
+from ..envs.seats import Seats
+from .simple import Bidder
+
+# A plant with no cost has nothing to mark up, so it marks up this share of the offer cap.
+LEAST_BASE = 0.05
+
+
+def softmax(propensity: Array, temperature: float) -> Array:
+    weight = np.exp((propensity - propensity.max(axis=-1, keepdims=True)) / temperature)
+    return weight / weight.sum(axis=-1, keepdims=True)
+
+
+def reinforce(
+    propensity: Array, chosen: Array, profit: Array, recency: float, experimentation: float
+) -> Array:
+    choices = propensity.shape[-1]
+    spill = experimentation * propensity / max(choices - 1, 1)
+    earned = (1 - experimentation) * profit[..., None]
+    return (1 - recency) * propensity + np.where(
+        np.arange(choices) == chosen[..., None], earned, spill
+    )
+
+
+class Propensities:
+    """Independent learners, one for each entry of `shape`.
+
+    Profits count as shares of the largest that the learner has seen, so one temperature suits
+    plants of every size.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        choices: int,
+        recency: float,
+        experimentation: float,
+        temperature: float,
+        initial: float,
+    ) -> None:
+        if experimentation / max(choices - 1, 1) > recency:
+            raise InputError(
+                f"With {choices} choices, experimentation must be at most "
+                f"{recency * (choices - 1):g}, or unchosen propensities grow without bound."
+            )
+        self.recency, self.experimentation, self.temperature = recency, experimentation, temperature
+        self.values, self.scale = np.full((*shape, choices), initial), np.full(shape, 1e-9)
+
+    def choose(self, rng: np.random.Generator) -> Array:
+        cumulative = softmax(self.values, self.temperature).cumsum(axis=-1)
+        self.chosen = (cumulative[..., :-1] < rng.random((*self.scale.shape, 1))).sum(axis=-1)
+        return self.chosen
+
+    def update(self, profit: Array) -> None:
+        self.scale = np.maximum(self.scale, np.abs(profit))
+        self.values = reinforce(
+            self.values, self.chosen, profit / self.scale, self.recency, self.experimentation
+        )
+
+
+class RothErev(Bidder):
+    """Learns which of `levels` x `levels` offers pays best. It ignores its observations.
+
+    Prices run from cost to `cost / (1 - max_markup)`, within the offer floor and cap. Each step
+    of a day has its own learner, rewarded with the profit from that step to the day's end.
+    """
+
+    def __init__(
+        self,
+        levels: int = 10,
+        max_markup: float = 0.75,
+        recency: float = 0.04,
+        experimentation: float = 0.96,
+        temperature: float = 0.05,
+        initial: float = 1.0,
+    ) -> None:
+        self.levels = whole("levels", levels, 2, 100)
+        self.max_markup = number("max_markup", max_markup, 0.01, 0.999)
+        self.learning = (
+            number("recency", recency, 0, 1),
+            number("experimentation", experimentation, 0, 1),
+            number("temperature", temperature, 1e-9),
+            number("initial", initial),
+        )
+
+    def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        super().start(seats, rng)
+        self.menu = None if seats.grid is not None else self._menu(seats)
+        choices = len(seats.grid) if seats.grid is not None else len(self.menu)  # type: ignore[arg-type]
+        shape = (seats.copies, len(seats.agents))
+        self.learners = [Propensities(shape, choices, *self.learning) for _ in seats.steps]
+        self.earned = np.zeros((len(seats.steps), *shape))
+
+    def _menu(self, seats: Seats) -> Array:
+        """(choices, agents, action): the grid of offers, as actions."""
+        offers = seats.offers
+        markups = np.linspace(
+            0, self.max_markup, self.levels**2 if len(offers.roles) == 1 else self.levels
+        )
+        ratios = markups / (1 - markups)
+        shares = grid(offers.roles, ratios / ratios[-1])[:, None, None, None]
+        base = np.maximum(np.abs(offers.truthful), LEAST_BASE * np.abs(offers.cap))
+        up = np.minimum(base * ratios[-1], offers.cap - offers.truthful)
+        down = np.minimum(base * ratios[-1], offers.truthful - offers.floor)
+        actions = offers.actions(offers.truthful + shares * np.where(shares > 0, up, down))
+        # Quantities are not marked up: their shares serve as actions.
+        quantity = [role in ("withheld", "right_mw") for role in offers.roles]
+        return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
+
+    def act(self, observations: Array) -> Array:
+        self.step = self.seats.step(observations)
+        chosen = self.learners[self.step].choose(self.rng)
+        return chosen if self.menu is None else self.menu[chosen, np.arange(chosen.shape[1])]
+
+    def learn(self, rewards: Array, observations: Array) -> None:
+        self.earned[self.step] = rewards
+        if self.step == len(self.learners) - 1:
+            for step, learner in enumerate(self.learners):
+                learner.update(self.earned[step:].sum(axis=0))

@@ -1,0 +1,46 @@
+"""Bidders that do not learn."""
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.errors import number
+from ..envs.actions import greed
+from ..envs.seats import Seats
+
+
+class Bidder:
+    """A base for policies: it keeps the seats and the generator."""
+
+    def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        self.seats, self.rng = seats, rng
+
+    def _shape(self, observations: Array) -> tuple[int, ...]:
+        return (*observations.shape[:2], *(self.seats.action_space.shape or ()))
+
+
+class Truthful(Bidder):
+    """Offers true costs and all its capacity."""
+
+    def act(self, observations: Array) -> Array:
+        return np.zeros(self._shape(observations), int if self.seats.grid is not None else float)
+
+
+class Markup(Bidder):
+    """Asks a fixed share more than its cost, and bids that share less to decrease."""
+
+    def __init__(self, markup: float = 0.2) -> None:
+        self.markup = number("markup", markup)
+
+    def act(self, observations: Array) -> Array:
+        offers = self.seats.offers
+        margin = self.markup * np.abs(offers.truthful) * [greed(role) for role in offers.roles]
+        return self.seats.submit(offers.truthful + margin, observations)
+
+
+class Random(Bidder):
+    """Draws uniformly from the action space."""
+
+    def act(self, observations: Array) -> Array:
+        if self.seats.grid is not None:
+            return self.rng.integers(len(self.seats.grid), size=self._shape(observations))
+        return self.rng.uniform(-1, 1, self._shape(observations))

@@ -1,0 +1,142 @@
+"""Times whole environment steps against plain cvxpy, on one core: `python benchmarks/speed.py`.
+
+All agents act at random. The contenders take turns, so that each sees the same machine, and a
+ratio is the median over the turns. Exits with status 1 if a target is missed.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
+
+import resource
+import sys
+import time
+
+import gymnasium
+import numpy as np
+
+import gridbid
+import plain
+
+TURNS = 9
+COPIES = {"six_node": 256, "gb2012": 16}
+TARGETS = {"six_node": (5, 300), "gb2012": (10, 1500)}
+SECONDS_PER_TURN = 1.0
+
+
+def plain_days(name):
+    game = gridbid.parallel_env("DayAhead-v0", case=name).game
+    case, rng = game.case, np.random.default_rng(0)
+
+    def day():
+        values = game.decode(rng.uniform(-1, 1, (1, len(game.agents), 2)))
+        a, b = game.curve(values["low"][0, 0], values["high"][0, 0])
+        levels = case.loads.levels[rng.integers(case.days)]
+        plain.day_ahead(case, a, b, case.spread(levels @ case.loads.shares))
+        return 1
+
+    return day, game
+
+
+def default_days(name):
+    env, rng = gridbid.parallel_env("DayAhead-v0", case=name), np.random.default_rng(0)
+    env.reset(seed=0)
+
+    def day():
+        if not env.agents:
+            env.reset()
+        env.step({agent: rng.uniform(-1, 1, 2) for agent in env.agents})
+        return 1
+
+    return day, env.game
+
+
+def vector_days(env_id, copies, **options):
+    envs = gymnasium.make_vec(
+        f"gridbid/{env_id}", copies, engine="compiled", rivals="random",
+        autoreset_mode="SameStep", **options,
+    )  # fmt: skip
+    envs.reset(seed=0)
+
+    def day():
+        for _ in envs.game.steps:
+            envs.step(envs.action_space.sample())
+        return copies
+
+    return day, envs.game
+
+
+def race(*contenders):
+    """(turns, contenders): seconds per day."""
+    for day, _ in contenders:
+        day()
+    seconds = np.zeros((TURNS, len(contenders)))
+    for turn, (i, (day, _)) in ((t, c) for t in range(TURNS) for c in enumerate(contenders)):
+        start, days = time.perf_counter(), 0
+        while time.perf_counter() - start < SECONDS_PER_TURN:
+            days += day()
+        seconds[turn, i] = (time.perf_counter() - start) / days
+    return seconds
+
+
+def report(what, slow, fast, target, most=False):
+    ratio = np.median(slow / fast)
+    met = ratio <= target if most else ratio >= target
+    print(
+        f"{what:<52}{np.median(slow) * 1e3:>10.4g} ms /{np.median(fast) * 1e3:>9.4g} ms ="
+        f"{ratio:>9,.1f}   target {'at most ' * most}{target:,}: {'met' if met else 'MISSED'}",
+        flush=True,
+    )
+    return met
+
+
+def fallbacks(game):
+    handed, periods = (sum(getattr(o, n) for o in game.operators) for n in ("fallbacks", "periods"))
+    print(f"  {game.name} handed {handed} of {periods:,} periods to Clarabel")
+    return handed < 0.001 * periods
+
+
+def day_ahead(name):
+    vector = vector_days("DayAhead-v0", COPIES[name], case=name)
+    baseline, default, compiled = race(plain_days(name), default_days(name), vector).T
+    return [
+        report(f"{name}: plain cvxpy / default", baseline, default, TARGETS[name][0]),
+        report(f"{name}: plain cvxpy / compiled vector", baseline, compiled, TARGETS[name][1]),
+        fallbacks(vector[1]),
+    ]
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def memory():
+    """Comes first, because a process's peak memory never falls."""
+    met = []
+    for what, (day, _), days in [
+        ("default", default_days("gb2012"), 60),
+        ("compiled vector", vector_days("DayAhead-v0", COPIES["gb2012"], case="gb2012"), 600),
+    ]:
+        peaks = []
+        for _ in range(2):
+            for _ in range(days):
+                day()
+            peaks.append(peak_mb())
+        print(
+            f"gb2012, {what}: peak {peaks[0]:.0f} MB at step {days}, {peaks[1]:.0f} at {2 * days}"
+        )
+        met.append(peaks[1] < 1000)
+    return met
+
+
+PARTS = {
+    "memory": memory,
+    "six_node": lambda: day_ahead("six_node"),
+    "gb2012": lambda: day_ahead("gb2012"),
+}
+
+if __name__ == "__main__":
+    results = [met for part in sys.argv[1:] or PARTS for met in PARTS[part]()]
+    sys.exit(0 if all(results) else 1)

@@ -1,0 +1,1 @@
+"""The immutable `Case`, its file readers, and the processes that draw its days."""

@@ -1,0 +1,33 @@
+"""Array types, and checks on arrays that come from users."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+
+def finite(what: str, values: ArrayLike) -> Array:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} has a value that is NaN or infinite.")
+    return array
+
+
+class Frozen:
+    """Base of dataclasses whose arrays are read-only, so that they can be shared and cached."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                value = value.copy()
+                value.flags.writeable = False
+                object.__setattr__(self, field.name, value)

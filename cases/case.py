@@ -1,0 +1,184 @@
+"""A `Case`: a grid, its generators and its demand. It never changes once made."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from .arrays import Array, Frozen
+from .errors import InputError, whole
+from .table import Spelling
+from .text import Schema
+
+FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
+
+
+class Noise(Schema):
+    """Two AR(1) parts of log demand: one steps daily, the other every period."""
+
+    daily_sd: float = Field(0, ge=0, le=1)
+    daily_correlation: float = Field(0, ge=0, lt=1)
+    period_sd: float = Field(0, ge=0, le=1)
+    period_correlation: float = Field(0, ge=0, lt=1)
+
+
+class Settings(Spelling):
+    """The contents of case.toml."""
+
+    version: Literal[1] = 1
+    description: str = ""
+    source: str = ""
+    currency: str = ""
+    period_hours: float | None = Field(None, gt=0, le=24)
+    offer_floor: float | None = None
+    offer_cap: float | None = None
+    shortage_price: float = Field(3000, gt=0, le=1e6)
+    year: int = Field(2012, ge=1900, le=2200)  # the calendar for demand_profiles.csv
+    noise: Noise | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.offer_cap is not None and self.offer_cap <= (self.offer_floor or 0):
+            raise ValueError("offer_cap must be above offer_floor")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Frozen):
+    """Generators. An hour at P MW costs `cost_a·P + cost_b·P²`."""
+
+    names: tuple[str, ...]
+    node: Array
+    capacity_mw: Array
+    cost_a: Array
+    cost_b: Array
+    availability: Array
+    min_mw: Array
+    strategic: Array
+    technology: tuple[str, ...]
+    owner: tuple[str, ...]  # blank for a unit that stands alone
+
+    @property
+    def available_mw(self) -> Array:
+        return self.capacity_mw * self.availability
+
+    def cost(self, output: Array) -> Array:
+        """True cost per hour. The last axis is the units."""
+        return (self.cost_a + self.cost_b * output) * output
+
+    def marginal_cost(self, output: Array) -> Array:
+        return self.cost_a + 2 * self.cost_b * output
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Frozen):
+    """AC lines. A positive flow runs from `start` to `end`."""
+
+    names: tuple[str, ...]
+    start: Array
+    end: Array
+    reactance: Array
+    capacity_mw: Array  # infinite for no limit
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Frozen):
+    """Demand as a few series, each spread over the loads: MW is `levels @ shares`."""
+
+    names: tuple[str, ...]
+    node: Array
+    levels: Array  # (days, periods, series)
+    shares: Array  # (series, loads)
+    first_date: dt.date | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Frozen):
+    name: str
+    node_names: tuple[str, ...]
+    node_xy: Array  # (nodes, 2), NaN where unknown
+    units: Units
+    branches: Branches
+    loads: Loads
+    settings: Settings
+
+    def __repr__(self) -> str:
+        return (
+            f"Case({self.name!r}, nodes={len(self.node_names)}, units={len(self.unit_names)}, "
+            f"days={self.days}, periods={self.periods})"
+        )
+
+    @property
+    def unit_names(self) -> tuple[str, ...]:
+        return self.units.names
+
+    @property
+    def branch_names(self) -> tuple[str, ...]:
+        return self.branches.names
+
+    @property
+    def load_names(self) -> tuple[str, ...]:
+        return self.loads.names
+
+    @property
+    def days(self) -> int:
+        return self.loads.levels.shape[0]
+
+    @property
+    def periods(self) -> int:
+        return self.loads.levels.shape[1]
+
+    @property
+    def period_hours(self) -> float:
+        return self.settings.period_hours or 1.0
+
+    @property
+    def shortage_price(self) -> float:
+        return self.settings.shortage_price
+
+    @cached_property
+    def offer_floor(self) -> float:
+        if self.settings.offer_floor is not None:
+            return self.settings.offer_floor
+        return min(0.0, float(self.units.cost_a.min()))
+
+    @cached_property
+    def offer_cap(self) -> float:
+        """By default three times the highest marginal cost, from 100 to the shortage price."""
+        if self.settings.offer_cap is not None:
+            return self.settings.offer_cap
+        dearest = float(self.units.marginal_cost(self.units.available_mw).max())
+        return max(min(max(100.0, 3 * dearest), self.shortage_price), self.offer_floor + 1)
+
+    @cached_property
+    def total_demand(self) -> Array:
+        """(days, periods) in MW, before noise and shocks."""
+        return self.loads.levels @ self.loads.shares.sum(axis=1)
+
+    def date(self, day: int) -> dt.date:
+        return (self.loads.first_date or FIRST_MONDAY) + dt.timedelta(days=int(day))
+
+    def day_number(self, day: int | str | dt.date) -> int:
+        """A day of the case, given as a date or counted from 0."""
+        if isinstance(day, str):
+            try:
+                day = int(day) if day.isdigit() else dt.date.fromisoformat(day)
+            except ValueError:
+                raise InputError(f"{day!r} is neither a day number nor a date.") from None
+        if isinstance(day, dt.date):
+            if not self.date(0) <= day <= self.date(self.days - 1):
+                raise InputError(
+                    f"{self.name} has no {day}: it covers {self.date(0)} "
+                    f"to {self.date(self.days - 1)}."
+                )
+            return (day - self.date(0)).days
+        return whole("The day", day, 0, self.days - 1)
+
+    def spread(self, shares: Array) -> Array:
+        """Sums the last axis from loads to nodes."""
+        by_node = np.zeros((*shares.shape[:-1], len(self.node_names)))
+        np.add.at(by_node.T, self.loads.node, shares.T)
+        return by_node

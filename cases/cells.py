@@ -1,0 +1,103 @@
+"""Numbers and dates, as people and spreadsheets spell them."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+
+SPACES = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+# A comma or point that could equally mark decimals or thousands, as in 1,234.
+EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+NUMBER = {
+    ".": re.compile(r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][+-]?\d+)?"),
+}
+MONTHS = "january february march april may june july august september october november december"
+CLOCK = re.compile(
+    r"[T\s]\s*(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?\d\d)?$", re.I
+)
+
+
+def tidy_number(cell: str) -> str:
+    return SPACES.sub("", cell.replace("−", "-").strip("£$€ \u00a0"))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves to be in use."""
+    marks = set()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            cell = tidy_number(cell)
+            fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
+            if len(fits) == 1:
+                marks.add(fits[0])
+    return marks
+
+
+def parse_number(cell: str, decimal: str | None) -> float:
+    """Raises ValueError with the reason. `decimal` is None where the file does not show it."""
+    text = tidy_number(cell)
+    if decimal is None and EITHER.fullmatch(text):
+        raise ValueError(
+            f"{cell!r} could have decimals or thousands. "
+            'Set decimal = "." or "," in case.toml, or write it without a thousands separator'
+        )
+    mark = decimal or "."
+    if not NUMBER[mark].fullmatch(text):
+        raise ValueError(f"{cell!r} is not a finite number" if cell else "the number is missing")
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def split_clock(cell: str) -> tuple[str, int | None]:
+    """The date of a timestamp, and its minutes after midnight if it has a time."""
+    clock = CLOCK.search(cell)
+    if not clock:
+        return cell, None
+    hour = int(clock[1])
+    if clock[3]:
+        hour = hour % 12 + 12 * (clock[3].upper() == "PM")
+    return cell[: clock.start()].strip(), 60 * hour + int(clock[2])
+
+
+def _parts(cell: str) -> list[str]:
+    text = split_clock(cell)[0].lower()
+    if re.fullmatch(r"\d{8}", text):
+        return [text[:4], text[4:6], text[6:]]
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b", "", text)
+    return re.findall(r"[0-9]{1,8}|[a-z]+", text)
+
+
+def date_order(cells: Iterable[str]) -> str | None:
+    """ "dmy" or "mdy", if some date in the column can be read only that way."""
+    for cell in cells:
+        parts = _parts(cell)
+        if len(parts) == 3 and all(p.isdigit() for p in parts) and len(parts[0]) <= 2:
+            if int(parts[0]) > 12 or "." in split_clock(cell)[0]:
+                return "dmy"
+            if int(parts[1]) > 12:
+                return "mdy"
+    return None
+
+
+def parse_date(cell: str, order: str | None) -> dt.date:
+    """Raises ValueError with the reason."""
+    unreadable = ValueError(f"{cell!r} is not a date. Write it as 2012-01-31")
+    parts = _parts(cell)
+    if len(parts) != 3:
+        raise unreadable
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        year, month, day = parts
+    elif parts[0].isalpha() or (order == "mdy" and parts[1].isdigit()):
+        month, day, year = parts
+    else:
+        day, month, year = parts
+        if order is None and month.isdigit() and day.lstrip("0") != month.lstrip("0"):
+            raise ValueError(
+                f"{cell!r} could be day first or month first. "
+                'Set date_order = "dmy" or "mdy" in case.toml, or write it as 2012-01-31'
+            )
+    named = [str(i) for i, name in enumerate(MONTHS.split(), 1) if name.startswith(month)]
+    try:
+        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+        return dt.date(century + int(year), int(named[0] if len(month) > 2 else month), int(day))
+    except (ValueError, IndexError):
+        raise unreadable from None

@@ -1,0 +1,86 @@
+"""The error that bad input raises, and helpers that word it."""
+
+import difflib
+import importlib.util
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+MOST_PROBLEMS_SHOWN = 30
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input that was accepted, but on an assumption that the user should know of."""
+
+
+def suggest(name: object, choices: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, or else some valid names."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.55)
+    if near:
+        return f"Did you mean {by_lower[near[0]]!r}?"
+    names = list(by_lower.values())
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+
+
+def one_of(what: str, name: object, choices: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(f"Unknown {what} {name!r}. {suggest(name, choices)}")
+    return name
+
+
+def whole(what: str, value: Any, least: int = 1, most: float = float("inf")) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        span = f"of at least {least}" if most == float("inf") else f"from {least} to {most:,}"
+        raise InputError(f"{what} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def number(what: str, value: Any, least: float = -1e15, most: float = 1e15) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        bounds = [f"at least {least:g}"] * (least > -1e15) + [f"at most {most:g}"] * (most < 1e15)
+        span = f", {' and '.join(bounds)}" if bounds else ""
+        raise InputError(f"{what} must be a finite number{span}, not {value!r}.")
+    return float(value)
+
+
+def flag(what: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{what} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+class Problems(list[str]):
+    """Collects what is wrong with some files, so that the user can fix it all in one pass."""
+
+    def raise_any(self) -> None:
+        found = list(dict.fromkeys(self))
+        if len(found) == 1:
+            raise InputError(found[0])
+        if found:
+            shown = [f"  {problem}" for problem in found[:MOST_PROBLEMS_SHOWN]]
+            if len(found) > len(shown):
+                shown.append(f"  ... and {len(found) - len(shown):,} more")
+            raise InputError("\n".join([f"{len(found):,} problems:", *shown]))
+
+
+class MissingExtra(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtra(
+                f'This needs {module}. In the gridbid folder, run: pip install ".[{extra}]"'
+            )

@@ -1,0 +1,8 @@
+"""Limits on input. They lie far above real use, and turn a slip into a quick refusal."""
+
+MAX_FILE_BYTES = 256 << 20
+MAX_NODES = 50_000
+MAX_PERIODS = 1_440  # in a day
+MAX_COPIES = 100_000
+MAX_NESTING = 20
+MAX_NUMBER = 1e12

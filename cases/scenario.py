@@ -1,0 +1,162 @@
+"""Seeded days of a case: demand noise, demand shocks and outages."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+from scipy.signal import lfilter
+
+from .arrays import Array
+from .case import Case
+from .errors import InputError, suggest
+from .text import Schema, validate
+
+DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
+
+
+class Shock(Schema):
+    """On a share `probability` of days, multiplies a place by a draw from U(low, high).
+
+    `where` names loads (for demand), or units or technologies (for an outage), or nodes. Left
+    out, it means everywhere. All the places of one shock share the day's draw.
+    """
+
+    kind: Literal["demand", "outage"]
+    where: tuple[str, ...] | None = None
+    low: float = Field(ge=0)
+    high: float = Field(ge=0, le=100)
+    probability: float = Field(1.0, ge=0, le=1)
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _one_or_many(cls, where: Any) -> Any:
+        return (where,) if isinstance(where, str) else where
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low > self.high:
+            raise ValueError("low must not be above high")
+        if self.kind == "outage" and self.high > 1:
+            raise ValueError("an outage leaves a fraction of capacity, so high is at most 1")
+        return self
+
+
+ShockLike = Shock | Mapping[str, Any]
+
+
+def as_shocks(shocks: Sequence[ShockLike], option: str = "shocks") -> tuple[Shock, ...]:
+    if not isinstance(shocks, list | tuple):
+        raise InputError(f"{option} must be a list of shocks, not {shocks!r}.")
+    return tuple(validate(Shock, shock, f"{option}[{i}]") for i, shock in enumerate(shocks))
+
+
+def places(case: Case, shock: Shock) -> Array:
+    """Which loads or units a shock hits."""
+    group = case.loads if shock.kind == "demand" else case.units
+    labels = [group.names, tuple(case.node_names[node] for node in group.node)]
+    if shock.kind == "outage":
+        labels.append(case.units.technology)
+    hit = np.full(len(group.names), shock.where is None)
+    for place in shock.where or ():
+        match = next((np.array(names) == place for names in labels if place in names), None)
+        if match is None:
+            hint = suggest(place, [name for names in labels for name in names if name])
+            raise InputError(f"Unknown place {place!r} for the {shock.kind} shock. {hint}")
+        hit |= match
+    return hit
+
+
+def ar1(normals: Array, last: Array, correlation: float) -> Array:
+    """Continues unit-variance AR(1) series along the last axis from their `last` values."""
+    scale = np.sqrt(1 - correlation**2)
+    return lfilter([scale], [1, -correlation], normals, zi=correlation * last[..., None])[0]
+
+
+class Scenario:
+    """Draws the days of several copies of a case. Each copy has its own generator.
+
+    `surprises` are shocks that come after the day-ahead market has closed.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        shocks: Sequence[Shock] = (),
+        surprises: Sequence[Shock] = (),
+        noise: bool = True,
+        start_day: int | None = None,
+    ) -> None:
+        self.case, self.start_day = case, start_day
+        self.noise = case.settings.noise if noise else None
+        self.shocks, self.known = (*shocks, *surprises), len(shocks)
+        on_loads = np.zeros((len(self.shocks), len(case.load_names)), bool)
+        self.on_units = np.zeros((len(self.shocks), len(case.unit_names)), bool)
+        for i, shock in enumerate(self.shocks):
+            (on_loads if shock.kind == "demand" else self.on_units)[i] = places(case, shock)
+        # Split each demand series by the shocks on its loads, so that a shock scales whole series.
+        kinds, kind = np.unique(on_loads, axis=1, return_inverse=True)
+        parts = [
+            (series, k, np.where(kind.ravel() == k, row, 0))
+            for series, row in enumerate(case.loads.shares)
+            for k in range(kinds.shape[1])
+            if row[kind.ravel() == k].any()
+        ]
+        self.series = np.array([series for series, _, _ in parts])
+        self.on_series = kinds[:, [k for _, k, _ in parts]]
+        self.shares = np.array([shares for _, _, shares in parts])
+
+    def start(self, rngs: Sequence[np.random.Generator]) -> None:
+        self.rngs, self.elapsed = rngs, 0
+        if self.start_day is None and self.case.days > 1:
+            self.first = np.array([rng.integers(self.case.days) for rng in rngs])
+        else:
+            self.first = np.full(len(rngs), self.start_day or 0)
+        if self.noise:
+            self.last = np.array([rng.standard_normal(2) for rng in rngs])
+
+    def next_day(self) -> dict[str, Array]:
+        """`day` (copies,), `levels` (copies, periods, series), `capacity` (copies, 1, units).
+
+        With surprises, also `actual_levels` and `actual_capacity`.
+        """
+        ahead = self.elapsed % DAYS_PER_DRAW
+        if ahead == 0:
+            self._draw()
+        day = self.first + self.elapsed
+        if self.case.loads.first_date:
+            day %= self.case.days
+        self.elapsed += 1
+        levels = self.case.loads.levels[day % self.case.days][..., self.series]
+        if self.noise:
+            levels *= self.wobble[:, ahead, :, None]
+        capacity = np.tile(self.case.units.available_mw, (len(day), 1, 1))
+        today = {"day": day, "levels": levels, "capacity": capacity}
+        if len(self.shocks) > self.known:
+            today |= {"actual_levels": levels.copy(), "actual_capacity": capacity.copy()}
+        for i in range(len(self.shocks)):
+            factor = self.factors[:, ahead, i, None, None]
+            for name, values in today.items():
+                if name != "day" and (i < self.known or name.startswith("actual")):
+                    hit = self.on_series[i] if name.endswith("levels") else self.on_units[i]
+                    values[..., hit] *= factor
+        return today
+
+    def _draw(self) -> None:
+        if noise := self.noise:
+            shape = (DAYS_PER_DRAW, self.case.periods + 1)
+            normals = np.array([rng.standard_normal(shape) for rng in self.rngs])
+            daily = ar1(normals[..., 0], self.last[:, 0], noise.daily_correlation)
+            flat = normals[..., 1:].reshape(len(normals), -1)
+            fast = ar1(flat, self.last[:, 1], noise.period_correlation)
+            self.last = np.column_stack([daily[:, -1], fast[:, -1]])
+            log = noise.daily_sd * daily[..., None]
+            log = log + noise.period_sd * fast.reshape(*daily.shape, -1)
+            # The correction keeps mean demand on the profile.
+            self.wobble = np.exp(log - (noise.daily_sd**2 + noise.period_sd**2) / 2)
+        if self.shocks:
+            draws = np.array(
+                [rng.random((DAYS_PER_DRAW, len(self.shocks), 2)) for rng in self.rngs]
+            )
+            low, high, chance = np.array([(s.low, s.high, s.probability) for s in self.shocks]).T
+            self.factors = np.where(draws[..., 0] < chance, low + (high - low) * draws[..., 1], 1)

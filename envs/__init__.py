@@ -1,0 +1,1 @@
+"""Games, their spaces, the `Policy` protocol, and adapters for PettingZoo and Gymnasium."""

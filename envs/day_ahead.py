@@ -1,0 +1,174 @@
+"""`DayAhead-v0`: generators offer into a day-ahead auction, once a day."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.errors import InputError
+from ..cases.load import load_case
+from ..cases.scenario import Scenario, Shock
+from ..markets.day_ahead import Clearing, DayAheadAuction, Offers
+from .actions import Role
+from .board import Field
+from .game import Day, Game, GameOptions, Outcome, Plants
+
+
+class DayAheadOptions(GameOptions):
+    case: Any = "six_node"
+    congestion: str = "nodal"
+    pricing: str = "uniform"
+    per_period: bool = False
+    withholding: bool = False
+    offer_floor: float | None = None
+    offer_cap: float | None = None
+    shocks: tuple[Shock, ...] = ()
+    noise: bool = True
+    start_day: int | dt.date | None = None
+
+
+class DayAhead(Game):
+    """See docs/day-ahead.md. The other grid games build on this one."""
+
+    Options: Any = DayAheadOptions
+    info_keys: tuple[str, ...] = ("energy", "price", "system_price", "shed")
+
+    def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
+        super().__init__(name, copies, **options)
+        o = self.options
+        self.case = case = load_case(o.case)
+        self.currency = case.settings.currency
+        self.floor = case.offer_floor if o.offer_floor is None else o.offer_floor
+        self.cap = case.offer_cap if o.offer_cap is None else o.offer_cap
+        if self.cap <= self.floor:
+            raise InputError(
+                f"offer_cap ({self.cap:g}) must be above offer_floor ({self.floor:g})."
+            )
+        start = None if o.start_day is None else case.day_number(o.start_day)
+        self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start)
+        self.auction = DayAheadAuction(
+            case, o.congestion, o.pricing, o.engine, self.scenario.shares
+        )
+        self.operators = [self.auction.operator]
+
+        units = case.units
+        self.size = np.maximum(units.available_mw, 1e-6)
+        self.cost_ends = units.cost_a, units.marginal_cost(units.available_mw)
+        self.price_scale = max(abs(self.cap), abs(self.floor))
+        self.day_hours = case.periods * case.period_hours
+        typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
+        rules = o.model_dump(exclude={"case", "shocks"})
+        self._seat(
+            Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
+            self._steps(),
+            self._fields(),
+            periods=case.periods if o.per_period else 1,
+            typical_margin=typical_price * self.day_hours,
+            rules=rules | {"periods": case.periods, "period_hours": case.period_hours},
+        )
+
+    def _surprises(self) -> tuple[Shock, ...]:
+        return ()
+
+    def _price_role(self, truthful: Array) -> Role:
+        return Role(truthful, self.floor, self.cap)
+
+    def _steps(self) -> list[dict[str, Role]]:
+        roles = dict(zip(("low", "high"), map(self._price_role, self.cost_ends), strict=True))
+        return [roles | ({"withheld": Role(0.0, 0.0, 1.0)} if self.options.withholding else {})]
+
+    def _fields(self) -> dict[str, Field]:
+        periods, price = self.case.periods, self.price_scale
+        return {
+            "capacity": Field(1, float(self.size.max())),
+            "min_output": Field(1, self.size),
+            "cost": Field(2, price),
+            "available": Field(1, self.size),
+            "weekday": Field(1, 6.0),
+            "weekend": Field(1, 1.0),
+            "season": Field(2, 1.0),
+            "demand": Field(periods, float(self.case.total_demand.max())),
+            "has_results": Field(1, 1.0),
+            "price": Field(periods, price),
+            "dispatch": Field(periods, self.size),
+            "system_price": Field(1, price),
+            "offer": Field(2, price),
+            "profit": Field(1, self.size * price * self.day_hours),
+        }
+
+    def _start(self, seeded: bool) -> None:
+        self.scenario.start(self.rngs)
+        self.board.post("capacity", self.case.units.available_mw)
+        self.board.post("min_output", self.case.units.min_mw)
+        self.board.post("cost", np.array(self.cost_ends))
+
+    def _next_day(self) -> Day:
+        today = self.scenario.next_day()
+        first, day = self.case.date(0), today["day"][:, None, None]
+        weekday = (first.weekday() + day) % 7
+        angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
+        self.board.post("weekday", weekday)
+        self.board.post("weekend", weekday >= 5)
+        self.board.post("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+        self.board.post("available", today["capacity"].mean(axis=1, keepdims=True))
+        self.board.post("demand", today["levels"] @ self.scenario.shares.sum(axis=1, keepdims=True))
+        return today
+
+    def curve(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """(a, b) of the line from `low` at no output to `high` at full. It never slopes down."""
+        return low, np.maximum(high - low, 0) / (2 * self.size)
+
+    def _offers(self, today: Day, values: Mapping[str, Array]) -> Offers:
+        a, b = self.curve(values["low"], values["high"])
+        capacity = today["capacity"]
+        if "withheld" in values:
+            least = np.clip(self.case.units.min_mw, 0, capacity)
+            capacity = capacity - values["withheld"] * (capacity - least)
+        return Offers(a, b, capacity)
+
+    def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
+        cleared = self.auction.clear(self._offers(today, values), today["levels"])
+        return Outcome(today, cleared.daily_profit, cleared)
+
+    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
+        return self._publish_day_ahead(outcome.result, outcome.profit)
+
+    def _publish_day_ahead(self, cleared: Clearing, profit: Array) -> dict[str, Array]:
+        offers, hours = cleared.offers, self.case.period_hours
+        system_price = cleared.solved.system_price.mean(axis=1, keepdims=True)
+        ends = [v.mean(axis=1) for v in (offers.a, offers.marginal(self.size))]
+        self.board.post("has_results", 1.0)
+        self.board.post("price", cleared.unit_prices)
+        self.board.post("dispatch", cleared.dispatch)
+        self.board.post("system_price", system_price[..., None])
+        self.board.post("offer", np.stack(ends, axis=1))
+        self.board.post("profit", profit[:, None])
+        return {
+            "energy": self.by_agent(cleared.energy),
+            "price": self.agent_mean(np.einsum("ctu->cu", cleared.unit_prices)) / self.case.periods,
+            "system_price": system_price,
+            "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * hours,
+        }
+
+    def detail(self, outcome: Outcome) -> dict[str, Array]:
+        return self._day_ahead_detail(outcome.result)
+
+    def _day_ahead_detail(self, cleared: Clearing) -> dict[str, Array]:
+        offers, output = cleared.offers, cleared.dispatch
+        return {
+            "demand": cleared.solved.total_demand,
+            "system_price": cleared.solved.system_price,
+            "shed": cleared.solved.total_shed,
+            "cost": cleared.cost,
+            "consumer_cost": cleared.load_payment,
+            "dispatch": output,
+            "offer": offers.marginal(output),
+            "marginal_cost": self.case.units.marginal_cost(output),
+            "offer_a": offers.a,
+            "offer_b": offers.b,
+            "offer_mw": offers.capacity,
+            "prices": cleared.prices,
+            "flows": cleared.flows,
+        }

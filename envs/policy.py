@@ -1,0 +1,134 @@
+"""The `Policy` protocol, and line-ups that give each agent a policy."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.errors import InputError, suggest
+from .registry import POLICIES, load
+
+if TYPE_CHECKING:
+    from .seats import Seats
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Plays some agents, in all copies of a game at once. Only `act` is required.
+
+    Optional methods:
+    - `start(seats, rng)` comes before the first action, and again at each seeded reset.
+    - `learn(rewards, observations)` follows each step, with the observations after it.
+    """
+
+    def act(self, observations: Array) -> Array:
+        """(copies, agents, features) to (copies, agents, *action shape)."""
+        ...
+
+
+# An object, a name, "module:Class", a trained agent's folder, or {"name": ..., **arguments}.
+PolicyLike = Policy | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
+    if isinstance(policy, Mapping):
+        if "name" not in policy:
+            raise InputError(f"The policy {dict(policy)} needs a `name`.")
+        given = {key: value for key, value in policy.items() if key != "name"}
+        return make_policy(policy["name"], **given, **arguments)
+    if isinstance(policy, str | os.PathLike):
+        name = os.fspath(policy)
+        if name in POLICIES:
+            factory = load(POLICIES[name].target)
+        elif Path(name).is_dir():
+            factory, arguments = load(POLICIES["trained"].target), {"path": name, **arguments}
+        elif ":" in name and not {"/", "\\"} & set(name):
+            factory = load(name)
+        else:
+            raise InputError(f"Unknown policy {name!r}. {suggest(name, POLICIES)}")
+        policy = _build(name, factory, arguments)
+    if isinstance(policy, type):
+        policy = _build(policy.__name__, policy, arguments)
+    if not isinstance(policy, Policy):
+        raise InputError(f"{policy!r} is not a policy: it has no `act` method.")
+    return policy
+
+
+def _build(name: str, factory: Any, arguments: Mapping[str, Any]) -> Any:
+    if not callable(factory):
+        return factory
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        unknown = [key for key in arguments if key not in signature.parameters]
+        hint = suggest(unknown[0], signature.parameters) if unknown else ""
+        raise InputError(f"The policy {name!r}: {error}. {hint}".strip()) from None
+    return factory(**arguments)
+
+
+class Lineup:
+    """Policies for some of a game's agents. Agents with the same policy share one object.
+
+    `policies` is one policy for all, or a mapping from agents to policies, in which the key
+    "default" covers the rest. Without it, the rest are truthful.
+    """
+
+    def __init__(self, game: Any, policies: PolicyLike, agents: Sequence[int]) -> None:
+        by_agent: dict[int, PolicyLike] = {}
+        if isinstance(policies, Mapping) and "name" not in policies:
+            by_agent = {game.index(k): policy for k, policy in policies.items() if k != "default"}
+            policies = policies.get("default", "truthful")
+        groups: list[tuple[PolicyLike, list[int]]] = []
+        for agent in agents:
+            policy = by_agent.get(agent, policies)
+            members = next((m for other, m in groups if other is policy or other == policy), None)
+            if members is None:
+                groups.append((policy, members := []))
+            members.append(agent)
+        self.groups = [(make_policy(policy), np.array(members)) for policy, members in groups]
+
+    def start(self, game: Any, rng: np.random.Generator, keep: Sequence[Policy] = ()) -> None:
+        """Starts the policies, except those in `keep`, which go on with what they have learnt."""
+        self.seats: list[Seats] = [game.seats(members) for _, members in self.groups]
+        for (policy, _), seats, own in zip(
+            self.groups, self.seats, rng.spawn(len(self.groups)), strict=True
+        ):
+            if hasattr(policy, "start") and not any(policy is kept for kept in keep):
+                policy.start(seats, own)
+
+    def act(self, observations: Array, actions: Array) -> None:
+        """Fills in these agents' rows of `actions`."""
+        for (policy, members), seats in zip(self.groups, self.seats, strict=True):
+            chosen = policy.act(np.take(observations, members, axis=1))
+            actions[:, members] = checked(chosen, seats.action_space, seats.agents, len(actions))
+
+    def learn(self, rewards: Array, observations: Array) -> None:
+        for policy, members in self.groups:
+            if hasattr(policy, "learn"):
+                policy.learn(rewards[:, members], np.take(observations, members, axis=1))
+
+
+def checked(actions: Any, space: Any, agents: Sequence[str], copies: int | None = None) -> Array:
+    """One agent's action, or (copies, agents, ...) of them. An error names the agent."""
+    shape = space.shape if copies is None else (copies, len(agents), *space.shape)
+    who = agents[0] if len(agents) == 1 else f"{agents[0]} to {agents[-1]}"
+    try:
+        array = np.asarray(actions, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The action of {who} must be numbers of shape {shape}.") from None
+    if array.shape != shape:
+        raise InputError(f"The action of {who} has shape {array.shape}, not {shape}.")
+    if space.shape:
+        wrong, fault = np.isnan(array), "is NaN"
+    else:
+        wrong = (array != np.round(array)) | (array < 0) | (array >= space.n)
+        fault = f"must be a whole number from 0 to {space.n - 1}"
+    if wrong.any():
+        agent = agents[0 if copies is None else np.argwhere(wrong)[0, 1]]
+        raise InputError(f"The action of {agent} {fault}.")
+    return array

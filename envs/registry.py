@@ -1,0 +1,34 @@
+"""Games and policies by name. Entries are import paths, so listing them loads nothing."""
+
+import importlib
+from typing import Any, NamedTuple
+
+from ..cases.errors import InputError, one_of
+
+
+class Entry(NamedTuple):
+    target: Any  # a class, or "module:Class"
+    summary: str
+
+
+GAMES: dict[str, Entry] = {}
+POLICIES: dict[str, Entry] = {}
+
+
+def load(target: Any) -> Any:
+    if not isinstance(target, str):
+        return target
+    module, _, name = target.partition(":")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"Cannot load {target!r}: {error}.") from error
+
+
+def game_name(name: str) -> str:
+    return one_of("environment", str(name).removeprefix("gridbid/"), GAMES)
+
+
+def make_game(name: str, copies: int = 1, /, **options: Any) -> Any:
+    name = game_name(name)
+    return load(GAMES[name].target)(name, copies, **options)

@@ -1,0 +1,1 @@
+"""Runs, metrics, benchmarks, the papers' experiments and reports."""

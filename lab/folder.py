@@ -1,0 +1,112 @@
+"""Run folders. `run.json` says what a folder holds, and guards it against other runs."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..cases.errors import InputError
+from ..cases.files import read_versioned, replacing, write_json
+from ..cases.table import guard, unguard
+
+FORMAT = 1
+PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
+OUTPUTS = (
+    "results.csv",
+    "agents.csv",
+    "market.csv",
+    "claims.csv",
+    "curves.csv",
+    "agent",
+    "report.html",
+)
+TEXT_COLUMNS = ("task", "policy", "rival", "agent", "name", "unit", "technology", "family", "claim")
+
+
+def fingerprint(settings: Any) -> str:
+    """Changes with the settings, and with the contents of any case or agent that they name."""
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
+    for file in _named_files(settings):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _named_files(value: Any, key: str = "") -> list[Path]:
+    if isinstance(value, dict):
+        return [file for k, v in sorted(value.items()) for file in _named_files(v, k)]
+    if not isinstance(value, str) or key not in ("case", "path", "policy", "rivals", "history"):
+        return []
+    path = Path(value)
+    files = [path] if path.is_file() else [*path.glob("*.*"), *path.glob("agent/*")]
+    inputs = (".csv", ".npz", ".m", ".xlsx")
+    return sorted(f for f in files if f.suffix.lower() in inputs or f.name == "case.toml")
+
+
+def open_folder(
+    out: Path | None, kind: str, config: Mapping[str, Any], parts: Sequence[str] = (), **more: Any
+) -> Path:
+    """Claims a folder. One that holds a run is reused only if this run has all its `parts`."""
+    parts = list(parts) or [fingerprint(dict(config))]
+    stem = "-".join(filter(None, [Path(str(config.get("name", ""))).name, kind]))
+    candidates = [out] if out else (Path("runs", stem + f"-{i}" * (i > 1)) for i in range(1, 10**6))
+    for folder in candidates:
+        if not (conflict := _conflict(folder, kind, parts)):
+            break
+    else:
+        raise InputError(f"{folder} {conflict}. Choose another --out, or delete it.")
+    about = {"format": FORMAT, "kind": kind, "config": config, **more}
+    write_json(folder / "run.json", about | {"versions": versions(), "parts": parts})
+    return folder
+
+
+def _conflict(folder: Path, kind: str, parts: Sequence[str]) -> str:
+    if folder.exists() and not folder.is_dir():
+        return "is a file"
+    if not (folder / "run.json").exists():
+        taken = [name for name in OUTPUTS if (folder / name).exists()]
+        return f"already has {taken[0]}" if taken else ""
+    old = read_about(folder)
+    same = old.get("kind") == kind and set(old.get("parts", [""])) <= set(parts)
+    return "" if same else "holds a different run"
+
+
+def read_about(folder: Path) -> dict[str, Any]:
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder} is not a run folder: it has no run.json.")
+    return read_versioned(folder / "run.json", FORMAT)
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in PACKAGES.split():
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def save_table(path: Path, table: pd.DataFrame) -> None:
+    """Names such as =A1 get an apostrophe, so that a spreadsheet does not run them."""
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(_guarded) for name in text})
+    with replacing(path) as temporary:
+        safe.rename(columns=guard).to_csv(temporary, index=False, float_format="%.10g")
+
+
+def _guarded(cell: object) -> object:
+    return guard(cell) if isinstance(cell, str) else cell
+
+
+def load_table(path: Path) -> pd.DataFrame:
+    """A table that `save_table` wrote, with its names as they were."""
+    try:
+        converters = dict.fromkeys(TEXT_COLUMNS, unguard)
+        return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}") from None

@@ -1,0 +1,69 @@
+"""`gridbid run` and `gridbid train`."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..envs.game import generators
+from ..envs.match import Match
+from ..envs.policy import PolicyLike
+from . import metrics
+from .config import Config
+from .console import print_table, progress
+from .folder import open_folder, save_table
+from .learning import scoring_seed, train_deep, training_seed
+from .record import Record, record
+
+
+def run(config: Config, out: Path | None = None) -> Path:
+    match = _started(config, config.policy, config.days, config.seed)
+    folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
+    played = _play(match, config.days)
+    played.save(folder)
+    _print_profits(played, f"{config.days} days of {config.env}")
+    print_table(pd.DataFrame([metrics.summary(played)]), "The market, per day")
+    return folder
+
+
+def train(config: Config, out: Path | None = None) -> Path:
+    """Trains, saves the agent, and records it on days that it has not seen."""
+    days, seed = config.benchmark.scoring_days, scoring_seed(config.seed)
+    truthful = _started(config, "truthful", days, seed)
+    seeds = {"training": training_seed(config.seed), "scoring": seed}
+    folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=seeds)
+    with progress(f"Training {config.train.algorithm}, days", config.train.days) as advance:
+        actor, curve = train_deep(config, config.seed, advance)
+    actor.save(folder / "agent")
+    save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
+    played = _play(_started(config, actor, days, seed), days)
+    played.save(folder)
+    agents = played.game.select(config.agents)
+    rows = [
+        {"policy": name, **metrics.summary(one, agents)}
+        for name, one in [("truthful", _play(truthful, days)), (config.train.algorithm, played)]
+    ]
+    save_table(folder / "results.csv", pd.DataFrame(rows))
+    print_table(pd.DataFrame(rows), f"Per day, over {days} new days")
+    return folder
+
+
+def _started(config: Config, policy: PolicyLike, days: int, seed: int) -> Match:
+    game = config.game(engine=config.options.get("engine", config.engine))
+    if "max_cycles" not in config.options:
+        game.max_cycles = days * game.rounds_per_day * len(game.steps)
+    match = config.lineup(game, policy)
+    match.reset(generators(seed, 1))
+    return match
+
+
+def _play(match: Match, days: int) -> Record:
+    with progress("Playing, days", days) as advance:
+        return record(match, days, advance)
+
+
+def _print_profits(played: Record, title: str) -> None:
+    units = played.unit_table()
+    by = "technology" if units.unit.nunique() > 20 and all(units.technology) else "unit"
+    days = len(played.profit) / played.game.rounds_per_day
+    table = units.groupby(by, sort=False)[["profit", "energy"]].sum() / days
+    print_table(table.rename(columns={"energy": "MWh"}).reset_index(), f"{title}, per day")

@@ -1,0 +1,1 @@
+"""Auctions and settlement, as functions of arrays."""

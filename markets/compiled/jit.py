@@ -1,0 +1,42 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "nsz", "contract"}, "error_model": "numpy"}
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+
+
+def kernel(function: F) -> F:
+    """For inner loops, which allocate nothing and so need no reference counts."""
+    return cast(F, numba.njit(_nrt=False, **INNER)(function))
+
+
+def inlined(function: F) -> F:
+    """For small kernels, where passing a tuple of arrays would cost more than the work."""
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **INNER)(function))
+
+
+def allocating(function: F) -> F:
+    return cast(F, numba.njit(_nrt=True, **INNER)(function))
+
+
+def cached(function: F) -> F:
+    """For functions that Python calls. A read-only install compiles on each run."""
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(nogil=True, **OPTIONS)(function))
+
+
+def fingerprint(*files: Path) -> int:
+    """numba's cache notices changes to one file only. A closure over this notices the others."""
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files)))
+    return int(digest.hexdigest()[:12], 16)

@@ -1,0 +1,107 @@
+"""A solved batch of periods. Nodal arrays are large, so each is worked out when asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cases.arrays import Array
+from .network import Network
+from .program import Program, Solution
+
+
+class Part(NamedTuple):
+    program: Program
+    solution: Solution
+    levels: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Arrays are (copies, periods, ...). `short` holds the periods where `main` is not solved."""
+
+    network: Network
+    main: Part
+    short: Part | None
+
+    def _merged(self, value: Callable[[Program, Solution, Array], Array]) -> Array:
+        values = value(*self.main)
+        if self.short:
+            values[~self.main.solution.solved] = value(*self.short)[0]
+        return values
+
+    @cached_property
+    def x(self) -> Array:
+        return self._merged(lambda p, s, levels: s.x)
+
+    @cached_property
+    def segment_prices(self) -> Array:
+        return self._merged(lambda p, s, levels: s.price)
+
+    @cached_property
+    def prices(self) -> Array:
+        return self._merged(lambda p, s, levels: s.dual @ p.factors)
+
+    @cached_property
+    def demand(self) -> Array:
+        demand = self.main.levels @ self.main.program.spread
+        return np.broadcast_to(demand, (*self.x.shape[:2], self.network.nodes))
+
+    @cached_property
+    def shed(self) -> Array:
+        return self._merged(lambda p, s, levels: self._slack(p, np.maximum(s.slack, 0)))
+
+    @cached_property
+    def spill(self) -> Array:
+        return self._merged(lambda p, s, levels: self._slack(p, np.maximum(-s.slack, 0)))
+
+    def _slack(self, program: Program, slack: Array) -> Array:
+        return by_node(slack, program.node[program.offered :], self.network.nodes)
+
+    @cached_property
+    def injection(self) -> Array:
+        program = self.main.program
+        output = by_node(self.x, program.node[: program.offered], self.network.nodes)
+        return output + self.shed - self.spill - self.demand
+
+    @cached_property
+    def flows(self) -> Array:
+        return self.network.flows(self.injection)
+
+    @cached_property
+    def shadow_prices(self) -> Array:
+        """By branch: the saving from 1 MW more capacity, signed as the flow that it limits."""
+
+        def by_branch(p: Program, s: Solution, levels: Array) -> Array:
+            prices = np.zeros((*s.solved.shape, len(self.network.branches.names)))
+            prices[..., p.lines] = -s.dual[..., p.islands :]
+            return prices
+
+        return self._merged(by_branch)
+
+    @cached_property
+    def total_demand(self) -> Array:
+        total = self.main.levels @ self.main.program.spread.sum(axis=1)
+        return np.broadcast_to(total, self.x.shape[:2])
+
+    @cached_property
+    def total_shed(self) -> Array:
+        return self._merged(lambda p, s, levels: s.slack[..., : p.sheds].sum(axis=-1))
+
+    @cached_property
+    def system_price(self) -> Array:
+        """The load-weighted mean of the nodal prices."""
+        value = self._merged(lambda p, s, levels: ((s.dual @ p.spread_rows.T) * levels).sum(-1))
+        loaded = self.total_demand > 1e-6
+        if loaded.all():
+            return value / self.total_demand
+        return np.divide(value, self.total_demand, out=self.prices.mean(axis=-1), where=loaded)
+
+
+def by_node(values: Array, node: Array, nodes: int) -> Array:
+    """Sums the last axis into nodes."""
+    total = np.zeros((*values.shape[:-1], nodes))
+    np.add.at(total.T, node, values.T)
+    return total

@@ -1,0 +1,158 @@
+"""The auction, stated in cvxpy and solved by Clarabel. This is the definition of the market."""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from ..cases.arrays import Array
+from .solver import Prepared, run_clarabel
+from .program import Program, Segments, Solution
+
+OVERLOAD = 1e-3  # MW
+# Up to this size, one problem with parameters and every line is faster than rebuilding.
+SMALL = 1_000
+# The exact finish supplies the last digits, so Clarabel need not labour for them.
+QUICK = {
+    "tol_gap_rel": 1e-4,
+    "tol_feas": 1e-4,
+    "iterative_refinement_enable": False,
+    "presolve_enable": False,
+    "equilibrate_enable": False,
+    "direct_solve_method": "qdldl",
+}
+
+
+class Model(NamedTuple):
+    problem: Any
+    x: Any
+    balance: Any
+    limits: Any
+
+
+def state(
+    islands: Any, lines: Any, a: Any, b: Any, width: Any, need: Any, room: Any = None
+) -> Model:
+    """The least-cost dispatch of a day. All but the first two arguments may be cvxpy parameters.
+
+    `x` is each segment's output above its lower bound, in every period. `need` is the demand
+    that is left on each island, and `room` the capacity that is left in one direction of a line.
+    """
+    x = cp.Variable(a.shape)
+    offered_cost = a @ x + b @ cp.square(x)
+    balance = need - islands @ x == 0  # written this way round, its dual is the price
+    limits = [lines @ x <= room] if lines.shape[0] else []
+    problem = cp.Problem(cp.Minimize(offered_cost), [balance, x >= 0, x <= width, *limits])
+    return Model(problem, x, balance, limits)
+
+
+def all_segments(p: Program, segments: Segments, levels: Array) -> list[Array]:
+    """(a, b, lo, hi) by period and segment, with those that shed and spill."""
+    a, b, lo, hi = (v[0] for v in segments[:4])
+    if p.lean:
+        return [a, b, lo, hi]
+    demand = levels[0] @ p.spread
+    must_run = np.maximum(-demand, 0)
+    np.add.at(must_run.T, p.node[: p.offered], np.maximum(lo, 0).T)
+    shed = np.maximum(demand, 0)[:, p.node[p.offered : p.offered + p.sheds]]
+    spill = must_run[:, p.node[p.offered + p.sheds :]]
+    price = p.shortage_price
+    return [
+        np.hstack([a, np.full_like(shed, price), np.full_like(spill, -price)]),
+        np.hstack([b, 0 * shed, 0 * spill]),
+        np.hstack([lo, 0 * shed, -spill]),
+        np.hstack([hi, shed, 0 * spill]),
+    ]
+
+
+def by_period(rows: Array, chosen: Array) -> Any:
+    """The `chosen` (periods, rows), as one sparse matrix that acts on all periods' segments."""
+    period, row = np.nonzero(chosen)
+    count = rows.shape[1]
+    columns = (period[:, None] * count + np.arange(count)).ravel()
+    starts = np.arange(len(row) + 1) * count
+    matrix = sparse.csr_array((rows[row].ravel(), columns, starts), (len(row), len(chosen) * count))
+    matrix.eliminate_zeros()
+    return matrix.tocsc()
+
+
+class ClarabelEngine:
+    """Solves all the periods of one copy in one problem."""
+
+    def __init__(self, program: Program, quick: bool) -> None:
+        self.program, self.quick = program, quick
+        self.islands, lines = np.split(program.matrix, [program.islands])
+        self.lines = np.vstack([lines, -lines])
+        self._models: dict[int, tuple[Model, Prepared]] = {}
+
+    def solve(self, segments: Segments, levels: Array) -> Solution | None:
+        """Clarabel's own answer, with the noise of an interior-point method."""
+        p = self.program
+        a, b, lo, hi = all_segments(p, segments, levels)
+        left = levels[0] @ p.spread_rows - lo @ p.matrix.T
+        need = (left + p.high)[:, : p.islands]
+        room = np.hstack([(left + p.high)[:, p.islands :], -(left + p.low)[:, p.islands :]])
+        answer = self._within_limits(a + 2 * b * lo, b, hi - lo, need, room)
+        if answer is None:
+            return None
+        x, price, shadow = answer
+        forward, backward = np.split(shadow, 2, axis=1)
+        dual = np.hstack([price, backward - forward])
+        x, slack = np.split(np.clip(lo + x, lo, hi)[None], [p.offered], axis=-1)
+        solved = np.ones(x.shape[:2], bool)
+        return Solution(x, (dual @ p.matrix[:, : p.offered])[None], dual[None], slack, solved)
+
+    def _within_limits(
+        self, a: Array, b: Array, width: Array, need: Array, room: Array
+    ) -> tuple[Array, Array, Array] | None:
+        """Few lines bind, so a large problem takes in only those that it would overload."""
+        small = max(self.lines.size, a.size) <= SMALL
+        watched = np.full(room.shape, small)
+        if not small:
+            watched = _merit_order(a, b, width, need, self.islands) @ self.lines.T > room
+        x, price, shadow = np.zeros_like(a), np.zeros_like(need), np.zeros_like(room)
+        todo = np.ones(len(a), bool)
+        # Working in units of a typical segment's MW cuts the iterations.
+        mw = max(float(width.mean()), 1e-3)
+        while todo.any():
+            now = watched & todo[:, None]
+            data = [a[todo], b[todo] * mw, width[todo] / mw, need[todo] / mw, room[now] / mw]
+            model = self._solved([v.ravel() for v in data], watched[todo], small)
+            if model is None:
+                return None
+            x[todo] = mw * model.x.value.reshape(-1, a.shape[1])
+            price[todo] = model.balance.dual_value.reshape(-1, need.shape[1])
+            if model.limits:
+                shadow[now] = model.limits[0].dual_value
+            spare = room - x @ self.lines.T
+            over = (spare < -OVERLOAD) & ~watched
+            watched, todo = watched | over, over.any(axis=1)
+        # An interior-point method leaves a small multiplier even on a line with room to spare.
+        return x, price, np.where(shadow > spare / mw, shadow, 0)
+
+    def _solved(self, data: list[Array], watched: Array, reuse: bool) -> Model | None:
+        periods, settings = len(watched), QUICK if self.quick else {}
+        if not (reuse and periods in self._models):
+            islands = by_period(self.islands, np.ones((periods, len(self.islands)), bool))
+            lines = by_period(self.lines, watched)
+            if not reuse:
+                model = state(islands, lines, *data)
+                return model if run_clarabel(model.problem, **settings) else None
+            parameters = [cp.Parameter(v.size, nonneg=True) for v in data if v.size]
+            model = state(islands, lines, *parameters)
+            self._models[periods] = model, Prepared(model.problem, parameters)
+        model, prepared = self._models[periods]
+        return model if prepared.solve(data, **settings) else None
+
+
+def _merit_order(a: Array, b: Array, width: Array, need: Array, islands: Array) -> Array:
+    """A rough dispatch that ignores the lines, to guess which of them will bind."""
+    slope = np.maximum(2 * b, 1e-3 / np.maximum(width, 1e-3))
+    low, high = np.full(need.shape, a.min()), np.full(need.shape, (a + slope * width).max())
+    for _ in range(14):
+        price = (low + high) / 2
+        x = np.clip((price @ islands - a) / slope, 0, width)
+        short = x @ islands.T < need
+        low, high = np.where(short, price, low), np.where(short, high, price)
+    return x

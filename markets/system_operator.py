@@ -1,0 +1,154 @@
+"""The system operator: least-cost dispatch of segments on a case's grid, by either engine."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ..cases.arrays import Array
+from ..cases.case import Case
+from ..cases.errors import one_of
+from .dispatch import Dispatch, Part
+from .network import Network
+from .program import Program, Segments, Solution, empty_solution, make_program
+
+if TYPE_CHECKING:
+    from .model import ClarabelEngine
+
+ENGINES = ("clarabel", "compiled")
+HEADROOM = 1.3  # lines are screened for demand up to a power of this times the case's peak
+
+
+class Operator:
+    """Dispatches segments, each a part of the unit that `unit` names.
+
+    Demand is `levels @ shares`. `periods` counts the periods cleared, `fallbacks` those that
+    the compiled engine handed to Clarabel, and `unfinished` those that kept Clarabel's answer
+    as it came because no exact finish passed the check.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        unit: Array | None = None,
+        shares: Array | None = None,
+        line_limits: bool = True,
+        engine: str = "clarabel",
+    ) -> None:
+        self.case, self.line_limits = case, line_limits
+        self.engine = one_of("engine", engine, ENGINES)
+        self.node = case.units.node if unit is None else case.units.node[unit]
+        shares = case.loads.shares if shares is None else shares
+        self.spread = case.spread(shares)
+        # The level at which each series brings one of its loads to that load's peak.
+        peak = np.abs(case.loads.levels).max(axis=(0, 1)) @ np.abs(case.loads.shares)
+        never = np.full(shares.shape, np.inf)
+        ratio = np.divide(peak, np.abs(shares), out=never, where=shares != 0)
+        self.peak = np.clip(ratio.min(axis=1), 1.0, 1e12)
+        self.network = Network(case.branches, len(case.node_names))
+        self.periods = self.fallbacks = self.unfinished = 0
+        self._programs: dict[tuple[int, bool, bool], Program] = {}
+        self._clarabels: dict[tuple[int, bool], ClarabelEngine] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A solved cvxpy problem cannot be copied. Both caches are rebuilt on demand.
+        return vars(self) | {"_programs": {}, "_clarabels": {}}
+
+    def solve(self, segments: Segments, levels: Array) -> Dispatch:
+        # One array type means one compiled version.
+        segments = Segments(*(np.require(v, float, "CW") for v in segments))
+        levels = np.require(levels, float, "CW")
+        main = self._solve(self._program(levels, lean=True), segments, levels)
+        self.periods += main.solution.solved.size
+        if main.solution.solved.all():
+            return Dispatch(self.network, main, None)
+        segments, levels = _pick(segments, levels, *np.nonzero(~main.solution.solved))
+        short = self._solve(self._program(levels, lean=False), segments, levels)
+        return Dispatch(self.network, main, short)
+
+    def _solve(self, program: Program, segments: Segments, levels: Array) -> Part:
+        from .compiled.periods import clear_periods
+
+        copies, periods = (max(v.shape[axis] for v in (*segments, levels)) for axis in (0, 1))
+        out = empty_solution(program, copies, periods)
+        if self.engine == "compiled":
+            clear_periods(program, segments, levels, out, False)
+            if program.lean:
+                return Part(program, out, levels)
+            self.fallbacks += int(np.count_nonzero(~out.solved))
+        for copy in range(copies):
+            unsolved = np.flatnonzero(~out.solved[copy])
+            for start in range(0, len(unsolved), self.case.periods):
+                todo = unsolved[start : start + self.case.periods]
+                answer = self._by_clarabel(program, *_pick(segments, levels, copy, todo))
+                for final, values in zip(out, answer, strict=True):
+                    final[copy, todo] = values[0]
+        return Part(program, out, levels)
+
+    def _by_clarabel(self, program: Program, segments: Segments, levels: Array) -> Solution:
+        """Clarabel's answer, then an exact finish that starts from its multipliers."""
+        from .compiled.periods import clear_periods
+        from .model import ClarabelEngine
+
+        for quick in (True, False):
+            if (id(program), quick) not in self._clarabels:
+                self._clarabels[id(program), quick] = ClarabelEngine(program, quick)
+            rough = self._clarabels[id(program), quick].solve(segments, levels)
+            exact = empty_solution(program, *levels.shape[:2])
+            if rough is not None:
+                exact.dual[:] = rough.dual
+                clear_periods(program, segments, levels, exact, True)
+            if program.lean or exact.solved.all():
+                return exact
+        if rough is None:
+            raise RuntimeError("No dispatch was found, even with load shedding.")
+        failed = ~exact.solved
+        self.unfinished += int(failed.sum())
+        for finished, raw in zip(exact, rough, strict=True):
+            finished[failed] = raw[failed]
+        return exact
+
+    def _program(self, levels: Array, lean: bool) -> Program:
+        """The program whose lines cover these levels. It depends on nothing solved before."""
+        ratio = max(float((np.abs(levels) / self.peak).max()), 1.01)
+        key = int(np.ceil(np.log(ratio) / np.log(HEADROOM))), bool(levels.min() < 0), lean
+        if key not in self._programs:
+            most = self.peak * HEADROOM ** key[0]
+            self._programs[key] = self._screened(-most * key[1], most, lean)
+        return self._programs[key]
+
+    def _screened(self, least: Array, most: Array, lean: bool) -> Program:
+        """A program with only the lines that could bind at levels from `least` to `most`."""
+        units, nodes, spread = self.case.units, self.network.nodes, self.spread
+        lowest = np.bincount(units.node, np.minimum(units.min_mw, 0), nodes)
+        highest = np.bincount(units.node, units.available_mw, nodes)
+        sources, slack_nodes = sparse.eye_array(nodes, format="csr"), None
+        total = spread.sum(axis=1)
+        if lean and (total > 1e-3).all():
+            # With nothing shed, each series keeps its shape, so it acts as one source.
+            used = np.flatnonzero(highest > lowest)
+            sources = sparse.vstack([sources[used], sparse.csr_array(spread / total[:, None])])
+            lowest, highest = (
+                np.r_[lowest[used], -most * total],
+                np.r_[highest[used], -least * total],
+            )
+        else:
+            positive, negative = np.maximum(spread, 0), np.maximum(-spread, 0)
+            drawn, given = most @ positive - least @ negative, most @ negative - least @ positive
+            lowest, highest = lowest - drawn, highest + given
+            must_run = np.bincount(units.node, np.maximum(units.min_mw, 0), nodes) + given
+            slack_nodes = None if lean else (np.flatnonzero(drawn), np.flatnonzero(must_run))
+        lines = np.zeros(0, int)
+        if self.line_limits:
+            lines = self.network.lines_that_can_bind(sources, lowest, highest)
+        price = self.case.shortage_price
+        return make_program(self.network, lines, self.node, spread, price, slack_nodes)
+
+
+def _pick(segments: Segments, levels: Array, copy: Any, period: Array) -> tuple[Segments, Array]:
+    """Some periods, as those of a single copy."""
+    picked = [
+        v[np.minimum(copy, v.shape[0] - 1), np.minimum(period, v.shape[1] - 1)][None]
+        for v in (*segments, levels)
+    ]
+    return Segments(*picked[:-1]), picked[-1]
