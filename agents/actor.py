@@ -15,7 +15,11 @@ from ..envs.seats import Seats
 
 FORMAT = 1
 SHARED = "shared"
-ACTIVATIONS = {"none": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+ACTIVATIONS: dict[str, Any] = {
+    "none": lambda x: x,
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+}
 
 
 class Layer(NamedTuple):
@@ -103,7 +107,13 @@ class Trained(Actor):
             if not np.isfinite(np.stack(trials)).all():
                 raise ValueError("the weights are not finite")
         except (
-            OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile
-        ) as error:  # fmt: skip
+            OSError,
+            EOFError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            zipfile.BadZipFile,
+        ) as error:
             raise InputError(f"The agent in {folder} is damaged: {error}") from None
         super().__init__(networks, about)

@@ -77,8 +77,8 @@ class RothErev(Bidder):
         max_markup: float = 0.75,
         recency: float = 0.04,
         experimentation: float = 0.96,
-        temperature: float = 0.05,
-        initial: float = 1.0,
+        temperature: float = 0.01,
+        initial: float = 5.0,
     ) -> None:
         self.levels = whole("levels", levels, 2, 100)
         self.max_markup = number("max_markup", max_markup, 0.01, 0.999)

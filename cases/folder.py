@@ -75,7 +75,7 @@ def build_case(name: str, tables: dict[str, Table], settings: Settings, problems
 
 def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
     """The ends of the branches, and any listed in nodes.csv. The rest are taken for typos."""
-    names = []
+    names: list[str] = []
     if "nodes" in tables:
         names += tables["nodes"].names("name")
     if "branches" in tables:

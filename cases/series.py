@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def read_series(table: Table, values: Array) -> Series:
             "Add a date column."
         )
     order = sorted(days)
-    for before, after in zip(order, order[1:], strict=False):
+    for before, after in pairwise(order):
         if (after - before).days > 1:
             table.problems.append(f"{table.source}: days are missing from {before} to {after}.")
     rows = [_day_rows(table, date, days[date], length, first_period) for date in order]

@@ -87,7 +87,7 @@ class Table:
 
     def require(self, column: str, holds: Array, problem: str) -> None:
         """Reports the rows where `holds` is false. Write it so that a NaN stand-in passes."""
-        for row in np.flatnonzero(~holds):
+        for row in np.flatnonzero(~holds).tolist():
             self.report(row, column, problem)
 
     def text(self, column: str) -> list[str]:

@@ -28,17 +28,16 @@ class Board:
             name: np.maximum(np.broadcast_to(field.scale, units), 1e-6)
             for name, field in fields.items()
         }
+        self._inverse = {
+            name: 1 / np.maximum(np.reshape(field.scale, (1, -1)), 1e-6)
+            for name, field in fields.items()
+        }
         self.rows = np.zeros((copies, units + 1, ends[-1]), np.float32)
 
     def post(self, name: str, values: Array | float) -> None:
         """`values` broadcasts to (copies, length, units), the layout of market results."""
-        target = self.rows[:, :-1, self.slices[name]]
-        scale = self.scales[name]
-        if np.ndim(values) == 3 and np.shape(values)[2] == 1 and np.ptp(scale) == 0:
-            target[...] = (np.swapaxes(values, 1, 2) / scale[0]).astype(np.float32)
-        else:
-            scaled = np.multiply(values, 1 / scale, dtype=np.float32)
-            target[...] = np.swapaxes(scaled.reshape((1,) * (3 - scaled.ndim) + scaled.shape), 1, 2)
+        scaled = np.multiply(values, self._inverse[name], dtype=np.float32)
+        self.rows[:, :-1, self.slices[name]] = scaled.swapaxes(-1, -2)
 
     def view(self, slots: Array) -> Array:
         """(copies, agents, features): a fresh array with each agent's units side by side."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class DayAheadOptions(GameOptions):
 class DayAhead(Game):
     """See docs/day-ahead.md. The other grid games build on this one."""
 
-    Options: Any = DayAheadOptions
+    Options: ClassVar[type[GameOptions]] = DayAheadOptions
     info_keys: tuple[str, ...] = ("energy", "price", "system_price", "shed")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:

@@ -106,8 +106,8 @@ class Game(ABC):
         self.agents = tuple(f"{self.agent_prefix}_{i}" for i in range(len(firms)))
         self.agent_names = dict(zip(self.agents, (name for name, _ in firms), strict=True))
         self.slots = np.full((len(firms), max(len(units) for _, units in firms)), -1)
-        for row, (_, units) in zip(self.slots, firms, strict=True):
-            row[: len(units)] = units
+        for row, (_, owned) in zip(self.slots, firms, strict=True):
+            row[: len(owned)] = owned
         self.capacity = plants.capacity[self.slots] * (self.slots >= 0)
         size = max(float(self.capacity.sum(axis=1).mean()), 1e-3)
         self.reward_scale: float = self.options.reward_scale or 1 / (size * typical_margin)

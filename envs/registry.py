@@ -29,6 +29,10 @@ def game_name(name: str) -> str:
     return one_of("environment", str(name).removeprefix("gridbid/"), GAMES)
 
 
+def options_of(name: str) -> list[str]:
+    return list(load(GAMES[game_name(name)].target).Options.model_fields)
+
+
 def make_game(name: str, copies: int = 1, /, **options: Any) -> Any:
     name = game_name(name)
     return load(GAMES[name].target)(name, copies, **options)

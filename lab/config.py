@@ -16,7 +16,7 @@ from ..cases.text import Schema, read_toml, validate
 from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
-from ..envs.registry import GAMES, POLICIES, game_name, load, make_game
+from ..envs.registry import POLICIES, make_game, options_of
 
 BUILT_IN = Path(configs.__file__).parent
 PolicySpec = str | dict[str, Any]
@@ -129,7 +129,7 @@ def _override(data: dict[str, Any], override: str) -> None:
 
 
 def _refuse_loose_options(data: Mapping[str, Any]) -> None:
-    options = load(GAMES[game_name(data.get("env", "DayAhead-v0"))].target).Options.model_fields
+    options = options_of(data.get("env", "DayAhead-v0"))
     for key in data:
         if key in options and key not in Config.model_fields:
             raise InputError(f"Unknown key {key!r}. Did you mean 'options.{key}'?")

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..agents.actor import Actor
+from ..cases.arrays import Array
 from ..cases.errors import require_extra
 from ..envs.game import generators
 from ..envs.match import Match
@@ -41,7 +40,7 @@ class CurveKeeper:
         self.steps, self.total = 0, 0.0
         self.curve: Curve = []
 
-    def add(self, profit: np.ndarray, steps: int = 1) -> None:  # type: ignore[type-arg]
+    def add(self, profit: Array, steps: int = 1) -> None:
         """`profit` is (copies, agents), over `steps` steps."""
         self.steps += steps
         self.total += float(profit[:, self.own].sum())

@@ -66,7 +66,7 @@ class Record:
 
 
 def rounds(match: Match, count: int) -> Iterator[Array]:
-    """Plays `count` days, or rounds of curtailment, and yields each one's (copies, units) profit."""
+    """Plays `count` days, or rounds of curtailment, yielding each one's (copies, units) profit."""
     game = match.game
     for _ in range(count):
         if match.last.truncated:

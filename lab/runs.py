@@ -7,6 +7,7 @@ import pandas as pd
 from ..envs.game import generators
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
+from ..envs.registry import options_of
 from . import metrics
 from .config import Config
 from .console import print_table, progress
@@ -16,7 +17,10 @@ from .record import Record, record
 
 
 def run(config: Config, out: Path | None = None) -> Path:
-    match = _started(config, config.policy, config.days, config.seed)
+    # A run follows the calendar from its start, where training draws the first day at random.
+    dated = "start_day" in options_of(config.env) and "start_day" not in config.options
+    start = {"start_day": 0} if dated else {}
+    match = _started(config, config.policy, config.days, config.seed, **start)
     folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
     played = _play(match, config.days)
     played.save(folder)
@@ -47,8 +51,8 @@ def train(config: Config, out: Path | None = None) -> Path:
     return folder
 
 
-def _started(config: Config, policy: PolicyLike, days: int, seed: int) -> Match:
-    game = config.game(engine=config.options.get("engine", config.engine))
+def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: int) -> Match:
+    game = config.game(1, engine=config.options.get("engine", config.engine), **options)
     if "max_cycles" not in config.options:
         game.max_cycles = days * game.rounds_per_day * len(game.steps)
     match = config.lineup(game, policy)

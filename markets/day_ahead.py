@@ -14,8 +14,8 @@ from ..cases.case import Case
 from ..cases.errors import InputError, one_of
 from ..cases.load import CaseLike, load_case
 from .dispatch import Dispatch
-from .system_operator import Operator
 from .program import Segments
+from .system_operator import Operator
 
 CONGESTION = ("nodal", "redispatch")
 PRICING = ("uniform", "pay_as_bid", "pay_as_curve")

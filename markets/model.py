@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..cases.arrays import Array
-from .solver import Prepared, run_clarabel
 from .program import Program, Segments, Solution
+from .solver import Prepared, run_clarabel
 
 OVERLOAD = 1e-3  # MW
 # Up to this size, one problem with parameters and every line is faster than rebuilding.
@@ -83,7 +83,11 @@ class ClarabelEngine:
     def __init__(self, program: Program, quick: bool) -> None:
         self.program, self.quick = program, quick
         self.islands, lines = np.split(program.matrix, [program.islands])
-        self.lines = np.vstack([lines, -lines])
+        # A row for each direction in which a line can bind.
+        limits = np.r_[program.high[program.islands :], -program.low[program.islands :]]
+        backwards, self.line = np.divmod(np.flatnonzero(np.isfinite(limits)), max(len(lines), 1))
+        self.sign, self.limits = 1 - 2 * backwards, limits[np.isfinite(limits)]
+        self.lines = self.sign[:, None] * lines[self.line]
         self._models: dict[int, tuple[Model, Prepared]] = {}
 
     def solve(self, segments: Segments, levels: Array) -> Solution | None:
@@ -91,14 +95,14 @@ class ClarabelEngine:
         p = self.program
         a, b, lo, hi = all_segments(p, segments, levels)
         left = levels[0] @ p.spread_rows - lo @ p.matrix.T
-        need = (left + p.high)[:, : p.islands]
-        room = np.hstack([(left + p.high)[:, p.islands :], -(left + p.low)[:, p.islands :]])
+        need, room = left[:, : p.islands], self.limits + self.sign * left[:, p.islands + self.line]
         answer = self._within_limits(a + 2 * b * lo, b, hi - lo, need, room)
         if answer is None:
             return None
         x, price, shadow = answer
-        forward, backward = np.split(shadow, 2, axis=1)
-        dual = np.hstack([price, backward - forward])
+        dual = np.zeros_like(left)
+        dual[:, : p.islands] = price
+        np.add.at(dual.T, p.islands + self.line, (-self.sign * shadow).T)
         x, slack = np.split(np.clip(lo + x, lo, hi)[None], [p.offered], axis=-1)
         solved = np.ones(x.shape[:2], bool)
         return Solution(x, (dual @ p.matrix[:, : p.offered])[None], dual[None], slack, solved)
@@ -112,7 +116,10 @@ class ClarabelEngine:
         if not small:
             watched = _merit_order(a, b, width, need, self.islands) @ self.lines.T > room
         x, price, shadow = np.zeros_like(a), np.zeros_like(need), np.zeros_like(room)
-        todo = np.ones(len(a), bool)
+        # One period that plainly needs shedding would make the whole problem infeasible.
+        possible = (width @ np.minimum(self.lines, 0).T <= room + OVERLOAD).all(axis=1)
+        possible &= ((need >= -OVERLOAD) & (need <= width @ self.islands.T + OVERLOAD)).all(axis=1)
+        todo, spare = possible, room
         # Working in units of a typical segment's MW cuts the iterations.
         mw = max(float(width.mean()), 1e-3)
         while todo.any():
@@ -126,7 +133,7 @@ class ClarabelEngine:
             if model.limits:
                 shadow[now] = model.limits[0].dual_value
             spare = room - x @ self.lines.T
-            over = (spare < -OVERLOAD) & ~watched
+            over = (spare < -OVERLOAD) & ~watched & possible[:, None]
             watched, todo = watched | over, over.any(axis=1)
         # An interior-point method leaves a small multiplier even on a line with room to spare.
         return x, price, np.where(shadow > spare / mw, shadow, 0)

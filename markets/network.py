@@ -68,17 +68,17 @@ class Network:
         return np.where(np.abs(factors - whole) < 1e-10, whole, factors)
 
     def lines_that_can_bind(self, sources: Any, least: Array, most: Array) -> Array:
-        """Lines that some balanced injection would fill.
+        """(2, branches): whether some balanced injection would fill a line backwards, forwards.
 
         Each row of `sources` shares 1 MW among the nodes, and injects from `least` to `most` MW.
         """
         limit = self.branches.capacity_mw
-        found = [np.zeros(0, int)]
+        can = np.zeros((2, len(limit)), bool)
         for lines in _chunks(np.flatnonzero(np.isfinite(limit))):
             factors = (sources @ self.shift_factors(lines).T).T
-            worst = np.maximum(_most(factors, least, most), _most(-factors, least, most))
-            found.append(lines[worst >= limit[lines] - 1e-5])
-        return np.concatenate(found)
+            for row, sign in zip(can, (-1, 1), strict=True):
+                row[lines] = _most(sign * factors, least, most) >= limit[lines] - 1e-5
+        return can
 
 
 def _chunks(lines: Array) -> Iterator[Array]:

@@ -62,7 +62,7 @@ class Solution(NamedTuple):
 
 def make_program(
     network: Network,
-    lines: Array,
+    can_bind: Array,
     node: Array,
     spread: Array,
     shortage_price: float,
@@ -70,16 +70,18 @@ def make_program(
 ) -> Program:
     """`slack_nodes` are those that can shed, and those that can spill."""
     shed_nodes, spill_nodes = slack_nodes or (node[:0], node[:0])
+    lines = np.flatnonzero(can_bind.any(axis=0))
     factors = np.vstack([network.membership, network.shift_factors(lines)])
-    limit = np.r_[np.zeros(network.islands), network.branches.capacity_mw[lines]]
+    limits = np.where(can_bind, network.branches.capacity_mw, np.inf)[:, lines]
+    low, high = np.hstack([np.zeros((2, network.islands)), limits])
     every = np.concatenate([node, shed_nodes, spill_nodes]).astype(np.int64)
     columns = np.ascontiguousarray(factors.T[every])
     return Program(
         islands=int(network.islands),
         lines=lines.astype(np.int64),
         factors=factors,
-        low=-limit,
-        high=limit,
+        low=-low,
+        high=high,
         node=every,
         offered=len(node),
         sheds=len(shed_nodes),

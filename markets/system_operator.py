@@ -56,8 +56,8 @@ class Operator:
 
     def solve(self, segments: Segments, levels: Array) -> Dispatch:
         # One array type means one compiled version.
-        segments = Segments(*(np.require(v, float, "CW") for v in segments))
-        levels = np.require(levels, float, "CW")
+        segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
+        levels = np.require(levels, float, ("C", "W"))
         main = self._solve(self._program(levels, lean=True), segments, levels)
         self.periods += main.solution.solved.size
         if main.solution.solved.all():
@@ -138,11 +138,11 @@ class Operator:
             lowest, highest = lowest - drawn, highest + given
             must_run = np.bincount(units.node, np.maximum(units.min_mw, 0), nodes) + given
             slack_nodes = None if lean else (np.flatnonzero(drawn), np.flatnonzero(must_run))
-        lines = np.zeros(0, int)
+        can_bind = np.zeros((2, len(self.case.branch_names)), bool)
         if self.line_limits:
-            lines = self.network.lines_that_can_bind(sources, lowest, highest)
+            can_bind = self.network.lines_that_can_bind(sources, lowest, highest)
         price = self.case.shortage_price
-        return make_program(self.network, lines, self.node, spread, price, slack_nodes)
+        return make_program(self.network, can_bind, self.node, spread, price, slack_nodes)
 
 
 def _pick(segments: Segments, levels: Array, copy: Any, period: Array) -> tuple[Segments, Array]:

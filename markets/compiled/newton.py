@@ -17,7 +17,7 @@ from ...cases.arrays import Array
 from .jit import allocating, inlined, kernel
 
 TOLERANCE = 1e-8  # MW
-WORKING, FREE, FACTORED = 0, 1, 2  # the entries of State.count
+WORKING, FREE, FACTORED = 0, 1, 2  # the entries of State.tally
 
 
 class State(NamedTuple):
@@ -48,22 +48,20 @@ class State(NamedTuple):
     direction: Array
     lower: Array  # Cholesky factor of the Hessian, with a zero pivot for a dependent row
     basis: Array
-    count: Array
+    tally: Array
 
 
 @allocating
 def new_state(matrix: Array, columns: Array) -> State:
     rows, n = matrix.shape
     most = min(rows, n + 8)
-    by_variable, by_row = np.zeros((9, n)), np.zeros((7, rows))
-    index = np.zeros((4, max(n, rows)), np.int64)
+    v, r, whole = np.zeros((9, n)), np.zeros((7, rows)), np.zeros((4, max(n, rows)), np.int64)
     return State(
         matrix, columns,
-        by_variable[0], by_variable[1], by_variable[8], by_variable[2], by_variable[3], by_variable[4],
-        by_variable[5], index[3], by_variable[6], index[0], index[1], by_variable[7],
-        by_row[0], by_row[1], by_row[2], by_row[3],
-        index[2], by_row[4], by_row[5], by_row[6],
-        np.zeros((most, most)), np.zeros((most, n)), np.zeros(3, np.int64),
+        v[0], v[1], v[2], v[3], v[4], v[5], v[6], whole[0], v[7], whole[1], whole[2], v[8],
+        r[0], r[1], r[2], r[3],
+        whole[3], r[4], r[5], r[6], np.zeros((most, most)), np.zeros((most, n)),
+        np.zeros(3, np.int64),
     )  # fmt: skip
 
 
@@ -98,33 +96,33 @@ def list_free(s: State, n: int, edge: float) -> None:
         for j in range(n):
             s.free[np.uint64(free)] = j
             free += s.is_free[j]
-        s.count[FREE], s.count[FACTORED] = free, 0
+        s.tally[FREE], s.tally[FACTORED] = free, 0
 
 
 @inlined
 def add_row(s: State, row: int, side: float) -> bool:
-    k = s.count[WORKING]
+    k = s.tally[WORKING]
     if k == len(s.lower):
         return False
     s.rows[k], s.side[k] = row, side
-    s.count[WORKING] = k + 1
+    s.tally[WORKING] = k + 1
     return True
 
 
 @inlined
 def drop_row(s: State, i: int) -> None:
     s.y[s.rows[i]] = 0.0
-    s.count[WORKING] -= 1
-    s.count[FACTORED] = min(s.count[FACTORED], i)
-    for k in range(i, s.count[WORKING]):
+    s.tally[WORKING] -= 1
+    s.tally[FACTORED] = min(s.tally[FACTORED], i)
+    for k in range(i, s.tally[WORKING]):
         s.rows[k], s.side[k] = s.rows[k + 1], s.side[k + 1]
 
 
 @inlined
 def factor(s: State) -> None:
     """Gram-Schmidt on the weighted rows. Forming the Hessian would square its condition number."""
-    free = s.count[FREE]
-    for i in range(s.count[FACTORED], s.count[WORKING]):
+    free = s.tally[FREE]
+    for i in range(s.tally[FACTORED], s.tally[WORKING]):
         row, before = s.rows[i], 0.0
         for f in range(free):
             j = np.uint64(s.free[f])
@@ -146,14 +144,14 @@ def factor(s: State) -> None:
         scale = 1 / s.lower[i, i] if independent else 0.0
         for f in range(free):
             s.basis[i, f] *= scale
-    s.count[FACTORED] = s.count[WORKING]
+    s.tally[FACTORED] = s.tally[WORKING]
 
 
 @inlined
 def back_substitute(s: State, top: int) -> None:
     for i in range(top - 1, -1, -1):
         total = s.direction[i]
-        for k in range(i + 1, s.count[WORKING]):
+        for k in range(i + 1, s.tally[WORKING]):
             total -= s.lower[k, i] * s.direction[k]
         s.direction[i] = total / s.lower[i, i] if s.lower[i, i] > 0 else 0.0
 
@@ -161,7 +159,7 @@ def back_substitute(s: State, top: int) -> None:
 @inlined
 def null_direction(s: State, i: int, sign: float) -> None:
     """Moves dependent row i's multiplier, and others so that no free variable's price changes."""
-    for k in range(s.count[WORKING]):
+    for k in range(s.tally[WORKING]):
         s.direction[k] = 0.0
     s.direction[i] = sign
     back_substitute(s, i)
@@ -170,7 +168,7 @@ def null_direction(s: State, i: int, sign: float) -> None:
 @inlined
 def find_direction(s: State, largest: float) -> bool:
     """The Newton direction, or (False) one along which the free variables cannot respond."""
-    for i in range(s.count[WORKING]):
+    for i in range(s.tally[WORKING]):
         left = s.gradient[i]
         for k in range(i):
             left -= s.lower[i, k] * s.direction[k]
@@ -181,7 +179,7 @@ def find_direction(s: State, largest: float) -> bool:
             return False
         else:
             s.direction[i] = 0.0
-    back_substitute(s, s.count[WORKING])
+    back_substitute(s, s.tally[WORKING])
     return True
 
 
@@ -190,7 +188,7 @@ def price_moves(s: State, n: int, newton: bool) -> None:
     size = 0.0
     for j in range(n):
         s.move[j] = 0.0
-    for i in range(s.count[WORKING]):
+    for i in range(s.tally[WORKING]):
         row, d = s.rows[i], s.direction[i]
         size = max(size, abs(d))
         if d != 0:
@@ -200,7 +198,7 @@ def price_moves(s: State, n: int, newton: bool) -> None:
         for j in range(n):
             if abs(s.move[j]) < 1e-12 * size:
                 s.move[j] = 0.0
-        for f in range(s.count[FREE]):
+        for f in range(s.tally[FREE]):
             s.move[s.free[f]] = 0.0
 
 
@@ -257,8 +255,6 @@ def line_search(s: State, n: int, slope: float, longest: float) -> float:
             curvature = curvature - s.move[~j] ** 2 * s.gain[~j] if inside > 0 else 0.0
             listed -= 1
             s.crossing[first], s.when[first] = s.crossing[listed], s.when[listed]
-            if inside == 0 and slope <= TOLERANCE / 4:
-                return step
     if inside > 0 and curvature > 0:
         return min(step + slope / curvature, longest)
     return longest if longest < np.inf else step
@@ -270,7 +266,7 @@ def ascend(s: State, n: int) -> bool:
     for _ in range(200 + 20 * len(s.lower)):
         respond(s, n)
         largest = 0.0
-        for i in range(s.count[WORKING]):
+        for i in range(s.tally[WORKING]):
             row = s.rows[i]
             flow = 0.0
             for j in range(n):
@@ -289,21 +285,22 @@ def ascend(s: State, n: int) -> bool:
             side = 1.0 if s.flow[worst] < s.low[worst] else -1.0
             if not add_row(s, worst, side):
                 return False
-            for i in range(s.count[WORKING]):
+            for i in range(s.tally[WORKING]):
                 s.gradient[i] = 0.0
-            s.gradient[s.count[WORKING] - 1] = side * largest
+            s.gradient[s.tally[WORKING] - 1] = side * largest
 
         list_free(s, n, 0.0)
         factor(s)
         newton = find_direction(s, largest)
         slope, longest, leaving = 0.0, 1.0 if newton else np.inf, -1
-        for i in range(s.count[WORKING]):
+        for i in range(s.tally[WORKING]):
             d, y = s.direction[i], s.y[s.rows[i]]
             slope += d * s.gradient[i]
             if s.side[i] * d < (0.0 if newton else -1e-12) and -y / d < longest:
                 longest, leaving = max(-y / d, 0.0), i
         price_moves(s, n, newton)
-        step = line_search(s, n, slope, longest)
+        # Stopping just short keeps the last variable free, so the next step cannot undo this one.
+        step = line_search(s, n, slope if newton else slope - TOLERANCE / 4, longest)
         if not step < np.inf:
             return False
         if not newton and step < longest:
@@ -311,7 +308,7 @@ def ascend(s: State, n: int) -> bool:
             step = min(step * (1 + 1e-15) + 1e-20, longest)
         for j in range(n):
             s.margin[j] += step * s.move[j]
-        for i in range(s.count[WORKING]):
+        for i in range(s.tally[WORKING]):
             s.y[s.rows[i]] += step * s.direction[i]
         if leaving >= 0 and step == longest:
             drop_row(s, leaving)

@@ -44,7 +44,7 @@ def _load_offers(s: State, offer: Array, segments: Segments, copy: int, period: 
     for j in range(len(a)):
         s.lo[j], s.hi[j] = lo[j], hi[j]
         _set_segment(s, offer, j, a[j], b[j], size[j], anchor[j])
-    s.count[FACTORED] = 0
+    s.tally[FACTORED] = 0
 
 
 @inlined
@@ -69,14 +69,14 @@ def _load_slack(s: State, p: Program, offer: Array, demand: Array, must_run: Arr
     for j in range(p.offered + p.sheds, len(p.node)):
         s.lo[j] = min(demand[p.node[j]], 0.0) - must_run[p.node[j]]
         _set_segment(s, offer, j, -p.shortage_price, 0.0, -s.lo[j], -2 * s.lo[j])
-    s.count[FACTORED] = 0
+    s.tally[FACTORED] = 0
 
 
 @inlined
 def _prices(s: State, n: int, out: Array) -> None:
     for j in range(n):
         out[j] = 0.0
-    for i in range(s.count[WORKING]):
+    for i in range(s.tally[WORKING]):
         row = s.rows[i]
         for j in range(n):
             out[j] += s.y[row] * s.matrix[row, j]
@@ -85,7 +85,7 @@ def _prices(s: State, n: int, out: Array) -> None:
 @inlined
 def _start(s: State, p: Program, dual: Array) -> None:
     """Makes `dual` the multipliers, and the rows that it prices the working ones."""
-    s.count[WORKING] = s.count[FACTORED] = 0
+    s.tally[WORKING] = s.tally[FACTORED] = 0
     for row in range(len(dual)):
         s.y[row] = 0.0
         side = 0.0 if row < p.islands else np.sign(dual[row])
@@ -110,13 +110,13 @@ def _solve(s: State, offer: Array, n: int) -> bool:
 @inlined
 def _reaches_shortage_price(s: State, p: Program) -> bool:
     bound, limit = 0.0, p.shortage_price - PRICE_TOLERANCE
-    for i in range(s.count[WORKING]):
+    for i in range(s.tally[WORKING]):
         bound += abs(s.y[s.rows[i]]) * p.reach[s.rows[i]]
     if bound < limit:
         return False
     for node in range(p.factors.shape[1]):
         price = 0.0
-        for i in range(s.count[WORKING]):
+        for i in range(s.tally[WORKING]):
             price += s.y[s.rows[i]] * p.factors[s.rows[i], node]
         if abs(price) >= limit:
             return True
@@ -189,7 +189,7 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
                 out.slack[copy, t, j - p.offered] = s.x[j] if abs(s.x[j]) > EDGE else 0.0
             for row in range(rows):
                 dual[row] = s.y[row]
-            for i in range(s.count[WORKING] - 1, p.islands - 1, -1):
+            for i in range(s.tally[WORKING] - 1, p.islands - 1, -1):
                 if s.y[s.rows[i]] == 0:
                     drop_row(s, i)
 

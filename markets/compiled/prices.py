@@ -25,14 +25,14 @@ def ambiguity(s: State, n: int) -> int:
         at_low = s.flow[row] < s.low[row] + EDGE
         if at_low or s.flow[row] > s.high[row] - EDGE:
             working = False
-            for i in range(s.count[WORKING]):
+            for i in range(s.tally[WORKING]):
                 working |= s.rows[i] == row
             if not working:
                 add_row(s, row, 1.0 if at_low else -1.0)
     list_free(s, n, EDGE)
     factor(s)
     dependent = 0
-    for i in range(s.count[WORKING]):
+    for i in range(s.tally[WORKING]):
         dependent += s.lower[i, i] == 0
     return dependent
 
@@ -40,7 +40,7 @@ def ambiguity(s: State, n: int) -> int:
 @allocating
 def _price_axes(s: State, p: Program, weight: Array, ways: int) -> tuple[Array, Array]:
     """Those directions, by working row, and the weighted price changes along them: orthonormal."""
-    k, nodes = s.count[WORKING], len(weight)
+    k, nodes = s.tally[WORKING], len(weight)
     axes, change = np.zeros((ways, k)), np.zeros((ways, nodes + k))
     way = 0
     for dependent in range(k):
@@ -92,7 +92,7 @@ def _target(s: State, p: Program, island: int) -> float:
 @allocating
 def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways: int) -> bool:
     """Moves the multipliers in the `ways` that are open to them, to the prices of the rule."""
-    k, nodes, n = s.count[WORKING], len(demand), len(p.node)
+    k, nodes, n = s.tally[WORKING], len(demand), len(p.node)
     weight, gap = np.zeros(nodes), np.zeros(nodes + k)
     total = 1e-9
     for node in range(nodes):

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+FOLDERS = agents baselines cases configs envs lab markets
+
+.PHONY: quickstart test test-slow lint speed
+
+quickstart: $(VENV)/installed
+	$(BIN)/gridbid benchmark quickstart
+
+test: lint
+	$(BIN)/pytest -n 2 --dist worksteal -q
+
+test-slow: $(VENV)/installed
+	$(BIN)/pytest -n 2 -q -m slow
+
+# mypy needs the folders laid out as the package that they install as.
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing/gridbid
+	cd build/typing/gridbid && ln -s $(addprefix ../../../,$(wildcard api/*.py) $(FOLDERS)) .
+	MYPYPATH=build/typing $(BIN)/mypy -p gridbid
+
+speed: $(VENV)/installed
+	$(BIN)/python benchmarks/speed.py
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -c constraints.txt -e ".[rl,cluster,dev]"
+	touch $@

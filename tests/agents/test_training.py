@@ -1,0 +1,66 @@
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pytest
+
+import gridbid
+from gridbid.agents import Trained, make_vec_env
+from gridbid.envs.game import generators
+from gridbid.lab import metrics
+from gridbid.lab.config import load_config
+from gridbid.lab.learning import train_deep
+from gridbid.lab.record import record
+from helpers import SAMPLES
+
+
+def test_ppo_gets_the_gain_of_the_best_constant_offer():
+    case = gridbid.load_case("six_node")
+    low, rise = (v.ravel() for v in np.meshgrid(np.arange(0, 40, 0.25), np.arange(0, 40, 0.5)))
+    a, b = (np.tile(v, (len(low), 1, 1)) for v in (case.units.cost_a, case.units.cost_b))
+    a[:, 0, 4], b[:, 0, 4] = low, rise / 1200
+    best = gridbid.clear(case, gridbid.Offers(a, b), engine="compiled").daily_profit[:, 4].max()
+    truthful = gridbid.clear(case).daily_profit[4]
+
+    task = load_config("quickstart")
+    match = task.lineup(task.game(), train_deep(task, seed=0)[0])
+    match.reset(generators(99, 1))
+    learnt = metrics.profit(record(match, 30), ["GenCo5"])
+    assert (learnt - truthful) / (best - truthful) >= 0.95
+
+
+def test_the_vec_env_has_a_slot_per_agent_per_copy_and_shows_truncation():
+    venv = make_vec_env("DayAhead-v0", num_envs=3, engine="compiled", max_cycles=2, seed=0)
+    first = venv.reset()
+    assert len(first) == 18
+    _, _, done, infos = venv.step(np.zeros((18, 2)))
+    profits = [info["profit"] for info in infos]
+    assert np.allclose(profits, np.tile(gridbid.clear("six_node").daily_profit, 3))
+    assert not done.any()
+    observations, _, done, infos = venv.step(np.zeros((18, 2)))
+    assert done.all()
+    assert np.array_equal(observations, first)
+    assert infos[4]["TimeLimit.truncated"]
+    assert infos[4]["profit"] == pytest.approx(profits[4])
+    assert not np.array_equal(infos[4]["terminal_observation"], first[4])
+
+
+def test_the_stored_sample_agent_still_bids_well():
+    rivals = {"GenCo5": SAMPLES / "train_format_1"}
+    env = gymnasium.make("gridbid/DayAhead-v0", rivals=rivals).unwrapped
+    env.reset(seed=0)
+    env.step(np.zeros(2))
+    assert env.match.profit[0, 4] > 60_000
+
+
+def test_an_agent_that_does_not_fit_or_is_damaged_is_refused(tmp_path):
+    agent = shutil.copytree(SAMPLES / "train_format_1" / "agent", tmp_path / "agent")
+    with pytest.raises(ValueError, match="options that it was trained with"):
+        gymnasium.make("gridbid/DayAhead-v0", rivals=agent, withholding=True).reset()
+    np.savez(agent / "weights.npz", **{"shared.0.weight": np.array([print], object)})
+    with pytest.raises(ValueError, match="damaged"):
+        Trained(agent)
+    (agent / "agent.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(ValueError, match="newer gridbid"):
+        Trained(agent)

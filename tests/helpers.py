@@ -1,0 +1,130 @@
+"""Small cases written on the spot, random grids, and a second solver."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import gridbid
+from gridbid.cases.case import Branches, Case, Loads, Settings, Units
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "tests" / "samples"
+ENGINES = ["clarabel", "compiled"]
+
+
+def reference(name):
+    path = ROOT.parent / "shared" / "reference" / name
+    if not path.exists():
+        pytest.skip(f"the reference file {name} is not beside this checkout")
+    return path
+
+
+def gridbid_command(*arguments, cwd=None):
+    command = [sys.executable, "-m", "gridbid", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def write_files(folder, **files):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        path = folder / ("case.toml" if name == "toml" else f"{name}.csv")
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder
+
+
+def make_case(units, demand, lines=(), nodes=None, owner=None, **settings):
+    """`units` are (node, capacity, a, b[, min]), `lines` (from, to, reactance, limit), and
+    `demand` is MW by node, or a row of them per period. Nodes are numbers."""
+    table = np.array([[*unit, 0][:5] for unit in units], float)
+    demand = np.atleast_2d(np.array(demand, float))
+    lines = np.array(lines, float).reshape(-1, 4)
+    count, nodes = len(table), nodes or demand.shape[1]
+    return Case(
+        "test",
+        tuple(f"N{i}" for i in range(nodes)),
+        np.full((nodes, 2), np.nan),
+        Units(
+            names=tuple(f"G{i}" for i in range(count)),
+            node=table[:, 0].astype(int),
+            capacity_mw=table[:, 1],
+            cost_a=table[:, 2],
+            cost_b=table[:, 3],
+            min_mw=table[:, 4],
+            availability=np.ones(count),
+            strategic=np.ones(count, bool),
+            technology=("",) * count,
+            owner=tuple(owner or [""] * count),
+        ),
+        Branches(
+            tuple(f"B{i}" for i in range(len(lines))),
+            *lines[:, :2].T.astype(int),
+            *lines[:, 2:].T,
+        ),
+        Loads(
+            tuple(f"L{i}" for i in range(demand.shape[1])),
+            np.arange(demand.shape[1]),
+            demand[None],
+            np.eye(demand.shape[1]),
+        ),
+        Settings(**settings),
+    )
+
+
+def random_market(seed, minimums=True):
+    """(units, demand, lines). Round numbers make ties, step edges and twin lines common."""
+    rng = np.random.default_rng(seed)
+    nodes, rough = int(rng.integers(1, 8)), rng.random() < 0.3
+
+    def pick(*values):
+        return rng.choice(values) * (rng.uniform(0.7, 1.3) if rough else 1)
+
+    pairs = [(n, rng.integers(n)) for n in range(1, nodes) if rng.random() < 0.92]
+    pairs += [rng.choice(nodes, 2, replace=False) for _ in range(rng.integers(nodes))]
+    lines = [(*pair, pick(0.1, 0.1, 0.2), pick(10, 20, 50, 100, np.inf)) for pair in pairs]
+    units = [
+        (
+            rng.integers(nodes),
+            pick(20, 50, 100),
+            pick(-10, 0, 10, 20, 20, 50),
+            pick(0, 0, 0, 0.01, 0.1),
+            pick(0, 0, 0, 0, 10) * minimums,
+        )
+        for _ in range(rng.integers(1, 10))
+    ]
+    demand = [[pick(0, 0, 10, 20, 50, 100) for _ in range(nodes)] for _ in range(3)]
+    return units, demand, lines
+
+
+def second_solver_cost(case, period):
+    """The least cost with shedding and spill, from angles, with none of the product's code."""
+    units, lines, nodes = case.units, case.branches, len(case.node_names)
+    demand, at = case.loads.levels[0, period], np.eye(nodes)
+    output, angle = cp.Variable(len(units.names)), cp.Variable(nodes)
+    shed, spill = cp.Variable(nodes, nonneg=True), cp.Variable(nodes, nonneg=True)
+    injection = output @ at[units.node] + shed - spill - demand
+    rules = [output >= units.min_mw, output <= units.capacity_mw, shed <= demand]
+    rules.append(spill <= units.min_mw @ at[units.node])
+    for start, end, x, limit in zip(
+        lines.start, lines.end, lines.reactance, lines.capacity_mw, strict=True
+    ):
+        flow = (angle[start] - angle[end]) / x
+        injection = injection - flow * (at[start] - at[end])
+        rules += [cp.abs(flow) <= limit] if limit < np.inf else []
+    cost = units.cost_a @ output + units.cost_b @ cp.square(output) + 3000 * cp.sum(shed + spill)
+    return cp.Problem(cp.Minimize(cost), [*rules, injection == 0]).solve(cp.CLARABEL)
+
+
+def play(env, actions=None):
+    """One step of a parallel environment. Agents that are not named are truthful."""
+    zero = np.zeros(env.action_space(env.agents[0]).shape)
+    return env.step(dict.fromkeys(env.agents, zero) | (actions or {}))
+
+
+def started(name="DayAhead-v0", seed=0, **options):
+    env = gridbid.parallel_env(name, **options)
+    env.reset(seed=seed)
+    return env
