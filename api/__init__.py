@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from .envs.multi_agent import aec_env, parallel_env
     from .envs.policy import Policy, make_policy
     from .envs.seats import Seats
+    from .markets.curtailment import clear_curtailment
     from .markets.day_ahead import Clearing, Offers, clear
+    from .markets.real_time import clear_real_time
 
 __version__ = "0.1.0"
 
@@ -26,6 +28,8 @@ _MODULES = {
     "envs.policy": ["Policy", "make_policy"],
     "envs.seats": ["Seats"],
     "markets.day_ahead": ["Clearing", "Offers", "clear"],
+    "markets.curtailment": ["clear_curtailment"],
+    "markets.real_time": ["clear_real_time"],
 }
 
 __all__ = [
@@ -39,6 +43,8 @@ __all__ = [
     "Shock",
     "aec_env",
     "clear",
+    "clear_curtailment",
+    "clear_real_time",
     "load_case",
     "make_policy",
     "parallel_env",

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import io
 import json
 import sys
 import warnings
@@ -119,6 +120,36 @@ def benchmark(config: ConfigName, overrides: Overrides = None, out: Out = None) 
     _finish(run_benchmark(load_config(config, overrides or ()), out))
 
 
+@app.command()
+def reproduce(
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help="shetland")],
+    overrides: Overrides = None,
+    out: Out = None,
+) -> None:
+    """Rerun a paper's experiments, and test its claims."""
+    from .lab.papers import reproduce as rerun
+
+    _finish(rerun(paper, overrides or (), out))
+
+
+@app.command()
+def bids(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Bid-offer files.")],
+    fuel_types: Annotated[Path, typer.Option(metavar="FILE", help="Elexon's list of fuel types.")],
+    physical: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Physical notifications.")
+    ] = None,
+    case: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write a curtailment case here.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Summarise real wind bids from Elexon's Balancing Mechanism files."""
+    from .lab.real_bids import study_bids
+
+    _finish(study_bids(files, fuel_types, physical or [], case, out))
+
+
 def _finish(folder: Path) -> None:
     print(f"Saved in {folder}")
 
@@ -129,6 +160,8 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="gridbid")
     except (InputError, OSError) as error:

@@ -28,6 +28,13 @@ def register_policy(name: str, policy: type | str, summary: str = "") -> None:
 
 for _name, _target, _summary in [
     ("DayAhead-v0", "day_ahead:DayAhead", "Offer into a day-ahead auction"),
+    (
+        "RealTime-v0",
+        "real_time:RealTime",
+        "Bid to increase and decrease, after the day-ahead result",
+    ),
+    ("TwoSettlement-v0", "real_time:TwoSettlement", "Offer day-ahead, then bid in real time"),
+    ("Curtailment-v0", "curtailment:Curtailment", "Bid each hour to have wind output cut"),
 ]:
     register_game(_name, f"gridbid.envs.{_target}", _summary)
 
@@ -36,6 +43,14 @@ for _name, _target, _summary in [
     ("markup", "baselines.simple:Markup", "Asks a fixed share above cost"),
     ("random", "baselines.simple:Random", "Acts uniformly at random"),
     ("roth_erev", "baselines.roth_erev:RothErev", "Learns the best of a grid of offers"),
+    ("triplet", "baselines.curtailment:Triplet", "Curtailment: best replies in three regimes"),
+    ("equilibrium", "baselines.curtailment:Equilibrium", "Curtailment: the marginal plant's cost"),
+    (
+        "opportunistic",
+        "baselines.curtailment:Opportunistic",
+        "Curtailment: a fixed bid, 150 to 350",
+    ),
+    ("sleeper", "baselines.curtailment:Sleeper", "Curtailment: a fixed bid, 700 or more"),
     ("ppo", "agents.actor:Trained", "PPO from stable-baselines3"),
     ("trained", "agents.actor:Trained", "Any agent saved by `gridbid train`"),
 ]:

@@ -10,6 +10,9 @@ from .simple import Bidder
 
 # A plant with no cost has nothing to mark up, so it marks up this share of the offer cap.
 LEAST_BASE = 0.05
+# Of what an unchosen offer forgets, the share that experimentation gives back. This is as in
+# the AMES program, which has recency 0.04 and experimentation 0.96 for 100 offers.
+SPILL_SHARE = 0.96 / 99 / 0.04
 
 
 def softmax(propensity: Array, temperature: float) -> Array:
@@ -32,7 +35,8 @@ class Propensities:
     """Independent learners, one for each entry of `shape`.
 
     Profits count as shares of the largest that the learner has seen, so one temperature suits
-    plants of every size.
+    plants of every size. `temperature` and `initial` are shares of the propensity at which a
+    choice settles if it always earns that much.
     """
 
     def __init__(
@@ -40,10 +44,14 @@ class Propensities:
         shape: tuple[int, ...],
         choices: int,
         recency: float,
-        experimentation: float,
+        experimentation: float | None,
         temperature: float,
         initial: float,
     ) -> None:
+        if experimentation is None:
+            experimentation = min(SPILL_SHARE * recency * (choices - 1), 0.96)
+        settled = (1 - experimentation) / recency
+        temperature, initial = temperature * settled, initial * settled
         if experimentation / max(choices - 1, 1) > recency:
             raise InputError(
                 f"With {choices} choices, experimentation must be at most "
@@ -76,15 +84,15 @@ class RothErev(Bidder):
         levels: int = 10,
         max_markup: float = 0.75,
         recency: float = 0.04,
-        experimentation: float = 0.96,
-        temperature: float = 0.01,
+        experimentation: float | None = None,
+        temperature: float = 0.02,
         initial: float = 5.0,
     ) -> None:
         self.levels = whole("levels", levels, 2, 100)
         self.max_markup = number("max_markup", max_markup, 0.01, 0.999)
         self.learning = (
-            number("recency", recency, 0, 1),
-            number("experimentation", experimentation, 0, 1),
+            number("recency", recency, 1e-6, 1),
+            experimentation and number("experimentation", experimentation, 0, 0.999),
             number("temperature", temperature, 1e-9),
             number("initial", initial),
         )
@@ -100,9 +108,7 @@ class RothErev(Bidder):
     def _menu(self, seats: Seats) -> Array:
         """(choices, agents, action): the grid of offers, as actions."""
         offers = seats.offers
-        markups = np.linspace(
-            0, self.max_markup, self.levels**2 if len(offers.roles) == 1 else self.levels
-        )
+        markups = np.linspace(0, self.max_markup, self.levels)
         ratios = markups / (1 - markups)
         shares = grid(offers.roles, ratios / ratios[-1])[:, None, None, None]
         base = np.maximum(np.abs(offers.truthful), LEAST_BASE * np.abs(offers.cap))

@@ -31,3 +31,9 @@ def day_ahead(case, a, b, demand):
     cost = cp.sum(cp.multiply(a, output) + cp.multiply(b, cp.square(output)))
     cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.CLARABEL)
     return balance.dual_value
+
+
+def curtailment(bids, outputs, volume):
+    cut = cp.Variable(len(bids), nonneg=True)
+    cp.Problem(cp.Minimize(bids @ cut), [cut <= outputs, cp.sum(cut) == volume]).solve(cp.CLARABEL)
+    return cut.value

@@ -110,6 +110,26 @@ def day_ahead(name):
     ]
 
 
+def two_settlement(name):
+    one, two = (
+        vector_days(e, COPIES[name], case=name) for e in ("DayAhead-v0", "TwoSettlement-v0")
+    )
+    ahead, both = race(one, two).T
+    return [report(f"{name}: TwoSettlement / DayAhead", both, ahead, 3, True), fallbacks(two[1])]
+
+
+def curtailment():
+    case, rng = gridbid.load_case("shetland"), np.random.default_rng(0)
+
+    def plain_round():
+        outputs = case.capacity_mw * rng.uniform(0.1, 1)
+        plain.curtailment(rng.uniform(0, 95, 6), outputs, rng.uniform(0, outputs.sum()))
+        return 1
+
+    baseline, compiled = race((plain_round, None), vector_days("Curtailment-v0", 2048)).T
+    return [report("shetland: plain cvxpy / compiled vector", baseline, compiled, 1000)]
+
+
 def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
@@ -139,6 +159,8 @@ PARTS = {
     "memory": memory,
     "six_node": lambda: day_ahead("six_node"),
     "gb2012": lambda: day_ahead("gb2012"),
+    "two_settlement": lambda: two_settlement("six_node") + two_settlement("gb2012"),
+    "curtailment": curtailment,
 }
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Seeded days of a case: demand noise, demand shocks and outages."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from .arrays import Array
 from .case import Case
 from .errors import InputError, suggest
-from .text import Schema, validate
+from .text import Schema
 
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
 
@@ -42,13 +42,19 @@ class Shock(Schema):
         return self
 
 
-ShockLike = Shock | Mapping[str, Any]
+class ForecastError(Schema):
+    """The standard deviations of log(actual / forecast), and their memory from period to period."""
+
+    demand: float = Field(0, ge=0, le=1)
+    wind: float = Field(0, ge=0, le=2)  # for units whose technology contains "wind"
+    correlation: float = Field(0.9, ge=0, lt=1)
 
 
-def as_shocks(shocks: Sequence[ShockLike], option: str = "shocks") -> tuple[Shock, ...]:
-    if not isinstance(shocks, list | tuple):
-        raise InputError(f"{option} must be a list of shocks, not {shocks!r}.")
-    return tuple(validate(Shock, shock, f"{option}[{i}]") for i, shock in enumerate(shocks))
+class Surprises(NamedTuple):
+    """What happens after the day-ahead market has closed."""
+
+    shocks: Sequence[Shock] = ()
+    error: ForecastError = ForecastError()
 
 
 def places(case: Case, shock: Shock) -> Array:
@@ -74,22 +80,26 @@ def ar1(normals: Array, last: Array, correlation: float) -> Array:
 
 
 class Scenario:
-    """Draws the days of several copies of a case. Each copy has its own generator.
-
-    `surprises` are shocks that come after the day-ahead market has closed.
-    """
+    """Draws the days of several copies of a case. Each copy has its own generator."""
 
     def __init__(
         self,
         case: Case,
         shocks: Sequence[Shock] = (),
-        surprises: Sequence[Shock] = (),
+        surprises: Surprises | None = None,
         noise: bool = True,
         start_day: int | None = None,
     ) -> None:
         self.case, self.start_day = case, start_day
         self.noise = case.settings.noise if noise else None
-        self.shocks, self.known = (*shocks, *surprises), len(shocks)
+        late, error = surprises or Surprises()
+        self.shocks, self.known = (*shocks, *late), len(shocks)
+        self.error = error if error.demand or error.wind else None
+        units = case.units
+        self.windy = np.array([error.wind > 0 and "wind" in t.lower() for t in units.technology])
+        if error.wind and not self.windy.any():
+            raise InputError(f"A wind forecast error needs wind units, and {case.name} has none.")
+        self.most = np.where(self.windy, units.capacity_mw, units.available_mw)
         on_loads = np.zeros((len(self.shocks), len(case.load_names)), bool)
         self.on_units = np.zeros((len(self.shocks), len(case.unit_names)), bool)
         for i, shock in enumerate(self.shocks):
@@ -132,7 +142,11 @@ class Scenario:
             levels *= self.wobble[:, ahead, :, None]
         capacity = np.tile(self.case.units.available_mw, (len(day), 1, 1))
         today = {"day": day, "levels": levels, "capacity": capacity}
-        if len(self.shocks) > self.known:
+        if self.error:
+            demand, wind = self.misses[:, ahead, 0, :, None], self.misses[:, ahead, 1, :, None]
+            blown = np.minimum(capacity * np.where(self.windy, wind, 1), self.most)
+            today |= {"actual_levels": levels * demand, "actual_capacity": blown}
+        elif len(self.shocks) > self.known:
             today |= {"actual_levels": levels.copy(), "actual_capacity": capacity.copy()}
         for i in range(len(self.shocks)):
             factor = self.factors[:, ahead, i, None, None]
@@ -154,6 +168,13 @@ class Scenario:
             log = log + noise.period_sd * fast.reshape(*daily.shape, -1)
             # The correction keeps mean demand on the profile.
             self.wobble = np.exp(log - (noise.daily_sd**2 + noise.period_sd**2) / 2)
+        if error := self.error:
+            size = (DAYS_PER_DRAW, 2, self.case.periods + 1)
+            normals = np.array([rng.standard_normal(size) for rng in self.rngs])
+            sd = np.array([[error.demand], [error.wind]])
+            self.misses = np.exp(
+                sd * ar1(normals[..., 1:], normals[..., 0], error.correlation) - sd**2 / 2
+            )
         if self.shocks:
             draws = np.array(
                 [rng.random((DAYS_PER_DRAW, len(self.shocks), 2)) for rng in self.rngs]

@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import Any, TypeVar
@@ -42,7 +43,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"{path.name} cannot be read as {encoding} text: {error}.") from None
     if "\0" in text:
         raise InputError(f"{path.name} is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return plain(text).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def plain(text: str) -> str:
+    """Makes text that looks the same compare the same."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
@@ -50,7 +56,15 @@ def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
         return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        guess = data.decode("utf-8", "replace")
+        damaged = guess.count("\ufffd")
+        if declared is None and sum(not c.isascii() for c in guess) >= 2 * damaged:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path.name}, row {line}: a character is not UTF-8, though others are. "
+                "Retype it, or set `encoding` in case.toml."
+            ) from None
         if declared is None:
             warnings.warn(
                 f"{path.name} is not UTF-8, so it is read as Windows-1252. If names look wrong, "

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError
-from ..cases.load import load_case
-from ..cases.scenario import Scenario, Shock
+from ..cases.load import load_grid
+from ..cases.scenario import Scenario, Shock, Surprises
 from ..markets.day_ahead import Clearing, DayAheadAuction, Offers
 from .actions import Role
 from .board import Field
@@ -38,7 +38,7 @@ class DayAhead(Game):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o = self.options
-        self.case = case = load_case(o.case)
+        self.case = case = load_grid(o.case)
         self.currency = case.settings.currency
         self.floor = case.offer_floor if o.offer_floor is None else o.offer_floor
         self.cap = case.offer_cap if o.offer_cap is None else o.offer_cap
@@ -59,7 +59,7 @@ class DayAhead(Game):
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = case.periods * case.period_hours
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
-        rules = o.model_dump(exclude={"case", "shocks"})
+        rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead"})
         self._seat(
             Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
             self._steps(),
@@ -69,8 +69,8 @@ class DayAhead(Game):
             rules=rules | {"periods": case.periods, "period_hours": case.period_hours},
         )
 
-    def _surprises(self) -> tuple[Shock, ...]:
-        return ()
+    def _surprises(self) -> Surprises:
+        return Surprises()
 
     def _price_role(self, truthful: Array) -> Role:
         return Role(truthful, self.floor, self.cap)
@@ -100,21 +100,30 @@ class DayAhead(Game):
 
     def _start(self, seeded: bool) -> None:
         self.scenario.start(self.rngs)
+        self._post_plants()
+
+    def _post_plants(self) -> None:
         self.board.post("capacity", self.case.units.available_mw)
         self.board.post("min_output", self.case.units.min_mw)
         self.board.post("cost", np.array(self.cost_ends))
 
     def _next_day(self) -> Day:
         today = self.scenario.next_day()
+        self._post_day(today)
+        return today
+
+    def _post_day(self, today: Day) -> None:
         first, day = self.case.date(0), today["day"][:, None, None]
         weekday = (first.weekday() + day) % 7
         angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
         self.board.post("weekday", weekday)
         self.board.post("weekend", weekday >= 5)
         self.board.post("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
-        self.board.post("available", today["capacity"].mean(axis=1, keepdims=True))
-        self.board.post("demand", today["levels"] @ self.scenario.shares.sum(axis=1, keepdims=True))
-        return today
+        self._post_conditions(today["levels"], today["capacity"])
+
+    def _post_conditions(self, levels: Array, capacity: Array) -> None:
+        self.board.post("available", capacity.mean(axis=1, keepdims=True))
+        self.board.post("demand", levels @ self.scenario.shares.sum(axis=1, keepdims=True))
 
     def curve(self, low: Array, high: Array) -> tuple[Array, Array]:
         """(a, b) of the line from `low` at no output to `high` at full. It never slopes down."""

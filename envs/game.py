@@ -10,7 +10,7 @@ from gymnasium import spaces
 from pydantic import Field as Limits
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError, suggest, whole
+from ..cases.errors import InputError, one_of, suggest, whole
 from ..cases.limits import MAX_COPIES
 from ..cases.text import Schema, validate
 from .actions import ActionMap, Role, grid
@@ -28,6 +28,7 @@ class GameOptions(Schema):
     discrete: bool | int = False
     strategic: tuple[str, ...] | None = None
     firms: bool = True
+    owners: dict[str, tuple[str, ...]] = {}  # firms and their units, in place of the case's
     reward_scale: float | None = Limits(None, gt=0)
 
 
@@ -101,6 +102,11 @@ class Game(ABC):
         rules: Mapping[str, Any],
     ) -> None:
         """`typical_margin` is the profit per MW of capacity that earns a reward of 1."""
+        if self.options.owners:
+            firm_of = {u: firm for firm, owned in self.options.owners.items() for u in owned}
+            for unit in firm_of:
+                one_of("unit", unit, plants.names)
+            plants = plants._replace(owner=tuple(firm_of.get(u, "") for u in plants.names))
         self.plants, self.rules = plants, dict(rules)
         firms = _firms(plants, self.options.strategic, self.options.firms)
         self.agents = tuple(f"{self.agent_prefix}_{i}" for i in range(len(firms)))
@@ -172,6 +178,7 @@ class Game(ABC):
             reward_scale=self.reward_scale,
             rules=self.rules,
             steps=self.steps,
+            units=slots,
             capacity=self.capacity[np.asarray(agents)],
             offers=self.offers.select(slots, self.roles),
             grid=self.grid,

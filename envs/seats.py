@@ -26,6 +26,7 @@ class Seats:
     reward_scale: float
     rules: Mapping[str, Any]  # the public options, with `periods` and `period_hours`
     steps: tuple[tuple[str, ...], ...]  # the roles that each step of a day reads
+    units: Array  # (agents, slots): each unit's place in the case, or -1 for an empty slot
     capacity: Array  # (agents, slots) in MW, zero for an empty slot
     offers: ActionMap  # over (agents, slots, periods or 1, roles)
     grid: Array | None  # (choices, roles): the action behind each discrete choice

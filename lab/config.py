@@ -80,8 +80,7 @@ def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -
     data = {"name": path.stem} | read_toml(path)
     if path.parent != BUILT_IN:
         data = _beside(path.parent, data)
-    for override in overrides:
-        _override(data, override)
+    data = overridden(data, overrides)
     _refuse_loose_options(data)
     return validate(Config, data, path.name)
 
@@ -106,6 +105,12 @@ def _beside(folder: Path, value: Any, key: str = "") -> Any:
         if not built_in and (folder / value).exists():
             return str((folder / value).resolve())
     return value
+
+
+def overridden(data: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    for override in overrides:
+        _override(data, override)
+    return data
 
 
 def _override(data: dict[str, Any], override: str) -> None:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..cases.arrays import Array, finite
 from ..cases.case import Case
 from ..cases.errors import InputError, one_of
-from ..cases.load import CaseLike, load_case
-from .dispatch import Dispatch
+from ..cases.load import CaseLike, load_grid
+from .dispatch import Dispatch, NodalView
 from .program import Segments
 from .system_operator import Operator
 
@@ -44,7 +44,7 @@ def truthful(case: Case) -> Offers:
 
 
 @dataclass(frozen=True, eq=False)
-class Clearing:
+class Clearing(NodalView):
     """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
 
     Power is in MW, prices are per MWh, and money is per hour.
@@ -54,6 +54,7 @@ class Clearing:
     offers: Offers
     pricing: str
     solved: Dispatch
+    shares: Array  # of the loads in each demand series
     copy: int | EllipsisType = ...  # which of the batch this shows
 
     @property
@@ -64,31 +65,6 @@ class Clearing:
     def unit_prices(self) -> Array:
         """The price at each unit's node."""
         return self.solved.segment_prices[self.copy]
-
-    @property
-    def prices(self) -> Array:
-        return self.solved.prices[self.copy]
-
-    @property
-    def flows(self) -> Array:
-        return self.solved.flows[self.copy]
-
-    @property
-    def shadow_prices(self) -> Array:
-        return self.solved.shadow_prices[self.copy]
-
-    @property
-    def demand(self) -> Array:
-        return self.solved.demand[self.copy]
-
-    @property
-    def shed(self) -> Array:
-        return self.solved.shed[self.copy]
-
-    @property
-    def spill(self) -> Array:
-        """Must-run output that no load can take, by node."""
-        return self.solved.spill[self.copy]
 
     @property
     def cost(self) -> Array:
@@ -147,6 +123,7 @@ class DayAheadAuction:
         shares: Array | None = None,
     ) -> None:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
+        self.shares = case.loads.shares if shares is None else shares
         nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
         self.operator = Operator(case, shares=shares, line_limits=nodal, engine=engine)
 
@@ -155,7 +132,8 @@ class DayAheadAuction:
         least = np.minimum(self.case.units.min_mw, capacity)
         no_anchor = np.zeros((1, 1, capacity.shape[-1]))
         segments = Segments(offers.a, offers.b, least, capacity, capacity, no_anchor)
-        return Clearing(self.case, offers, self.pricing, self.operator.solve(segments, levels))
+        solved = self.operator.solve(segments, levels)
+        return Clearing(self.case, offers, self.pricing, solved, self.shares)
 
 
 def clear(
@@ -172,11 +150,13 @@ def clear(
 
     `demand` is total MW, as one number or one per period, or else (periods, loads).
     """
-    case = load_case(case)
-    levels, shares = demand_levels(case, demand, case.day_number(day))
+    case = load_grid(case)
+    levels, shares = case.loads.levels[case.day_number(day)][None], case.loads.shares
+    if demand is not None:
+        levels, shares = demand_levels(case, demand, levels[0] @ shares)
     offers = truthful(case) if offers is None else offers
     batch = checked_offers(case, offers, levels.shape[1])
-    if shares is None:
+    if shares is case.loads.shares:
         auction = _auction(case, congestion, pricing, engine)
     else:
         auction = DayAheadAuction(case, congestion, pricing, engine, shares)
@@ -189,11 +169,8 @@ def clear(
 _auction = lru_cache(maxsize=8)(DayAheadAuction)
 
 
-def demand_levels(case: Case, demand: ArrayLike | None, day: int) -> tuple[Array, Array | None]:
-    """Levels (1, periods, series), and their shares where those are not the case's own."""
-    levels = case.loads.levels[day]
-    if demand is None:
-        return levels[None], None
+def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, Array]:
+    """Levels (1, periods, series) and shares. A total is shared as `usual` (periods, loads) is."""
     given = np.atleast_1d(finite("demand", demand))
     loads = len(case.load_names)
     if given.ndim == 2 and given.shape[1] == loads and given.size:
@@ -205,9 +182,11 @@ def demand_levels(case: Case, demand: ArrayLike | None, day: int) -> tuple[Array
         )
     if given.min() < 0:
         raise InputError("Total demand must not be negative.")
-    # A total keeps the loads in the proportions that they have over that day.
-    mix = levels.mean(axis=0) if case.total_demand[day].mean() > 0 else np.ones(levels.shape[1])
-    return np.outer(given, mix / (mix @ case.loads.shares).sum())[None], None
+    shares = case.loads.shares
+    if len(shares) > 1:
+        mix = usual.sum(axis=0) if usual.sum() > 0 else np.ones(loads)
+        shares = mix[None] / mix.sum()
+    return given[None, :, None] / shares.sum(), shares
 
 
 def checked_offers(case: Case, offers: Offers, periods: int) -> Offers:

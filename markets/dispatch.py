@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
@@ -105,3 +106,35 @@ def by_node(values: Array, node: Array, nodes: int) -> Array:
     total = np.zeros((*values.shape[:-1], nodes))
     np.add.at(total.T, node, values.T)
     return total
+
+
+class NodalView:
+    """The nodal results of a `Dispatch`: all its copies, or one."""
+
+    solved: Dispatch
+    copy: int | EllipsisType
+
+    @property
+    def prices(self) -> Array:
+        return self.solved.prices[self.copy]
+
+    @property
+    def flows(self) -> Array:
+        return self.solved.flows[self.copy]
+
+    @property
+    def shadow_prices(self) -> Array:
+        return self.solved.shadow_prices[self.copy]
+
+    @property
+    def demand(self) -> Array:
+        return self.solved.demand[self.copy]
+
+    @property
+    def shed(self) -> Array:
+        return self.solved.shed[self.copy]
+
+    @property
+    def spill(self) -> Array:
+        """Must-run output that no load can take, by node."""
+        return self.solved.spill[self.copy]

@@ -38,13 +38,14 @@ class Prepared:
             first += parameter.size
         self.problem = problem
         self.data, self.chain, self.inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
-        numbers = self.data["P"].data / 2, self.data["c"], self.data["b"]
+        self.squares = self.data["P"].data if "P" in self.data else np.zeros(0)
+        numbers = self.squares / 2, self.data["c"], self.data["b"]
         self.places = [(np.sign(v), np.abs(v).astype(int)) for v in numbers]
 
     def solve(self, values: Sequence[Array], **settings: Any) -> bool:
         flat = np.concatenate([[0.0], *values])
         squares, costs, sides = (sign * flat[place] for sign, place in self.places)
-        self.data["P"].data[:], self.data["c"], self.data["b"] = 2 * squares, costs, sides
+        self.squares[:], self.data["c"], self.data["b"] = 2 * squares, costs, sides
 
         def solve() -> None:
             answer = self.chain.solve_via_data(self.problem, self.data, False, False, settings)

@@ -22,7 +22,8 @@ HEADROOM = 1.3  # lines are screened for demand up to a power of this times the 
 class Operator:
     """Dispatches segments, each a part of the unit that `unit` names.
 
-    Demand is `levels @ shares`. `periods` counts the periods cleared, `fallbacks` those that
+    Demand is `levels @ shares`, and no unit offers more than `most` MW.
+    `periods` counts the periods cleared, `fallbacks` those that
     the compiled engine handed to Clarabel, and `unfinished` those that kept Clarabel's answer
     as it came because no exact finish passed the check.
     """
@@ -34,7 +35,9 @@ class Operator:
         shares: Array | None = None,
         line_limits: bool = True,
         engine: str = "clarabel",
+        most: Array | None = None,
     ) -> None:
+        self.most = case.units.available_mw if most is None else most
         self.case, self.line_limits = case, line_limits
         self.engine = one_of("engine", engine, ENGINES)
         self.node = case.units.node if unit is None else case.units.node[unit]
@@ -121,7 +124,7 @@ class Operator:
         """A program with only the lines that could bind at levels from `least` to `most`."""
         units, nodes, spread = self.case.units, self.network.nodes, self.spread
         lowest = np.bincount(units.node, np.minimum(units.min_mw, 0), nodes)
-        highest = np.bincount(units.node, units.available_mw, nodes)
+        highest = np.bincount(units.node, self.most, nodes)
         sources, slack_nodes = sparse.eye_array(nodes, format="csr"), None
         total = spread.sum(axis=1)
         if lean and (total > 1e-3).all():

@@ -28,15 +28,25 @@ def allocating(function: F) -> F:
     return cast(F, numba.njit(_nrt=True, **INNER)(function))
 
 
-def cached(function: F) -> F:
+def cached(function: F, **options: Any) -> F:
     """For functions that Python calls. A read-only install compiles on each run."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **options, **OPTIONS)(function))
     except RuntimeError:
-        return cast(F, numba.njit(nogil=True, **OPTIONS)(function))
+        return cast(F, numba.njit(nogil=True, **options, **OPTIONS)(function))
+
+
+def cached_kernel(function: F) -> F:
+    return cached(function, _nrt=False)
 
 
 def fingerprint(*files: Path) -> int:
     """numba's cache notices changes to one file only. A closure over this notices the others."""
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files)))
     return int(digest.hexdigest()[:12], 16)
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def row_of(values: Any, copy: int, period: int) -> Any:
+    """One period of one copy, from an array that may be the same for all of either."""
+    return values[min(copy, values.shape[0] - 1), min(period, values.shape[1] - 1)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ..program import Program, Segments, Solution
-from .jit import allocating, cached, fingerprint, inlined, kernel
+from .jit import allocating, cached, fingerprint, inlined, kernel, row_of
 from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state
 from .prices import EDGE, ambiguity, choose_prices
 
@@ -31,16 +31,11 @@ def _set_segment(
     s.root_gain[j] = np.sqrt(s.gain[j])
 
 
-@allocating
-def _at(values: Array, copy: int, period: int) -> Array:
-    return values[min(copy, values.shape[0] - 1), min(period, values.shape[1] - 1)]
-
-
-@allocating
+@kernel
 def _load_offers(s: State, offer: Array, segments: Segments, copy: int, period: int) -> None:
-    a, b = _at(segments.a, copy, period), _at(segments.b, copy, period)
-    lo, hi = _at(segments.lo, copy, period), _at(segments.hi, copy, period)
-    size, anchor = _at(segments.size, copy, period), _at(segments.anchor, copy, period)
+    a, b = row_of(segments.a, copy, period), row_of(segments.b, copy, period)
+    lo, hi = row_of(segments.lo, copy, period), row_of(segments.hi, copy, period)
+    size, anchor = row_of(segments.size, copy, period), row_of(segments.anchor, copy, period)
     for j in range(len(a)):
         s.lo[j], s.hi[j] = lo[j], hi[j]
         _set_segment(s, offer, j, a[j], b[j], size[j], anchor[j])
@@ -158,7 +153,7 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
             s.flow[row] = 0.0
         good = False
         for t in range(out.x.shape[1]):
-            level, dual = _at(levels, copy, t), out.dual[copy, t]
+            level, dual = row_of(levels, copy, t), out.dual[copy, t]
             if t == 0 or by_period:
                 _load_offers(s, offer, segments, copy, t)
             if warm or not good:

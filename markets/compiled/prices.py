@@ -77,14 +77,12 @@ def _price_axes(s: State, p: Program, weight: Array, ways: int) -> tuple[Array, 
 def _target(s: State, p: Program, island: int) -> float:
     """Very low, except where nothing is accepted: there the first MW on offer sets the price."""
     offered = False
-    for j in range(p.offered + p.sheds):
-        if p.matrix[island, j] != 0:
+    for j in range(len(p.node)):
+        unused_spill = j >= p.offered + p.sheds and s.x[j] > -EDGE
+        if p.matrix[island, j] != 0 and not unused_spill:
             if s.x[j] > s.lo[j] + EDGE:
                 return -FAR * p.shortage_price
             offered |= s.hi[j] > s.lo[j] + EDGE
-    for j in range(p.offered + p.sheds, len(p.node)):
-        if p.matrix[island, j] != 0 and s.x[j] < -EDGE:
-            return -FAR * p.shortage_price
     # Only a full program can tell an empty island from one with load and no offers.
     return FAR * p.shortage_price if offered or p.lean else 0.0
 

@@ -9,7 +9,7 @@ import gridbid
 from gridbid.agents import Trained, make_vec_env
 from gridbid.envs.game import generators
 from gridbid.lab import metrics
-from gridbid.lab.config import load_config
+from gridbid.lab.config import Task, load_config
 from gridbid.lab.learning import train_deep
 from gridbid.lab.record import record
 from helpers import SAMPLES
@@ -28,6 +28,20 @@ def test_ppo_gets_the_gain_of_the_best_constant_offer():
     match.reset(generators(99, 1))
     learnt = metrics.profit(record(match, 30), ["GenCo5"])
     assert (learnt - truthful) / (best - truthful) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("env", "days"),
+    [("RealTime-v0", 10_000), ("TwoSettlement-v0", 15_000), ("Curtailment-v0", 400)],
+)
+def test_ppo_beats_truthful_bidding(env, days):
+    task = Task(env=env, agents="largest", train={"days": days})
+    profits = []
+    for policy in ("truthful", train_deep(task, seed=0)[0]):
+        match = task.lineup(task.game(), policy)
+        match.reset(generators(99, 1))
+        profits.append(metrics.profit(record(match, 10), "largest"))
+    assert profits[1] > 1.05 * profits[0] + 100
 
 
 def test_the_vec_env_has_a_slot_per_agent_per_copy_and_shows_truncation():

@@ -9,7 +9,9 @@ from helpers import gridbid_command
 
 def test_list():
     printed = gridbid_command("list").stdout
-    assert all(name in printed for name in ("DayAhead-v0", "gb2012", "roth_erev", "quickstart"))
+    assert all(
+        name in printed for name in ("DayAhead-v0", "gb2012", "shetland", "roth_erev", "quickstart")
+    )
 
 
 def test_clear_as_json():

@@ -60,6 +60,7 @@ def test_great_britain(engine):
         pytest.param([(0, 50, 3000, 0)], [40], [], [40], [3000], id="offer at shortage price"),
         pytest.param([(0, 50, 10, 0), (0, 50, 30, 0, 20)], [40], [], [20, 20], [10], id="minimum"),
         pytest.param([(0, 50, 10, 0, 30)], [20], [], [30], [-3000], id="spill"),
+        pytest.param([(0, 50, 10, 0, 30)], [0], [], [30], [-3000], id="all spilled"),
         pytest.param([(0, 50, 10, 0), (1, 50, 30, 0)], [5, 9], [], [5, 9], [10, 30], id="islands"),
         pytest.param(
             [(0, 99, 10, 0), (1, 99, 30, 0)], [0, 60], [(0, 1, 0.1, 20), (0, 1, 0.2, 20)],

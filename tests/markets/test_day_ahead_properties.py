@@ -45,6 +45,7 @@ def test_power_balances_limits_hold_and_money_adds_up(seed, engine):
 
     rent = (np.abs(result.shadow_prices) * np.nan_to_num(lines.capacity_mw, posinf=0)).sum(axis=1)
     assert_allclose(result.load_payment, result.revenue.sum(axis=1) + rent, atol=0.02)
+    assert np.abs(result.prices).max() < 20 * 3000  # loops can multiply it, but never to the target
     # Each unit is content with its output at its own price.
     gain = result.unit_prices - units.marginal_cost(result.dispatch)
     assert (gain[result.dispatch < units.capacity_mw - 1e-4] < 1e-4).all()

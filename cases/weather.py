@@ -1,0 +1,129 @@
+"""Seeded hours of wind and demand for the curtailment market (Hawker et al. 2013, III)."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numba
+import numpy as np
+from scipy.optimize import brentq
+
+from .arrays import Array
+from .errors import InputError
+from .scenario import ar1
+from .wind import Wind, WindCase
+
+STATES = 80
+HOURS_PER_DRAW = 240
+LONGEST_CALM = 5 * 8760  # hours with nothing to cut, before we give up waiting
+DEMAND_SD, DEMAND_CORRELATION = 0.05, 0.95  # of log demand, by hour
+
+
+@lru_cache(maxsize=16)
+def markov_chain(mean_speed: float, correlation: float) -> tuple[Array, Array, Array]:
+    """Speeds, their Rayleigh probabilities, and a transition matrix with that limit.
+
+    The chance of a jump decays exponentially with its size, at the rate that gives `correlation`.
+    """
+    edges = np.linspace(0, 4 * mean_speed, STATES + 1)
+    speeds = (edges[1:] + edges[:-1]) / 2
+    limit = -np.diff(np.exp(-np.pi / 4 * (edges / mean_speed) ** 2))
+    limit /= limit.sum()
+    centred = speeds - limit @ speeds
+
+    def joint(reach: float) -> Array:
+        decay, weight = np.exp(-np.abs(speeds[:, None] - speeds) / reach), np.sqrt(limit)
+        for _ in range(200):
+            weight = np.sqrt(weight * limit / (decay @ weight))
+        return weight[:, None] * decay * weight
+
+    def excess(reach: float) -> float:
+        return float(centred @ joint(reach) @ centred / (limit @ centred**2)) - correlation
+
+    pairs = joint(brentq(excess, 1e-3 * mean_speed, 1e3 * mean_speed))
+    return speeds, limit, pairs / pairs.sum(axis=1, keepdims=True)
+
+
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+def _walk(cumulative: Array, start: Array, draws: Array) -> Array:
+    states = np.empty(draws.shape, np.int64)
+    for copy in range(len(draws)):
+        state = start[copy]
+        for hour in range(draws.shape[1]):
+            row, draw = cumulative[state], draws[copy, hour]
+            while state > 0 and draw < row[state - 1]:
+                state -= 1
+            while state < len(row) - 1 and draw >= row[state]:
+                state += 1
+            states[copy, hour] = state
+    return states
+
+
+class Weather:
+    """Draws the hours of several copies. With `skip_idle`, only those with something to cut."""
+
+    def __init__(
+        self, case: WindCase, wind: Wind, limit: float, skip_idle: bool, start_day: int | None
+    ) -> None:
+        self.case, self.limit, self.skip_idle, self.start_day = case, limit, skip_idle, start_day
+        self.speeds, self.chances, transition = markov_chain(wind.mean_speed, wind.correlation)
+        self.cumulative = transition.cumsum(axis=1)
+        self.outputs = case.capacity_mw * wind.power(self.speeds[:, None] * case.wind_speed_factor)
+
+    def start(self, rngs: Sequence[np.random.Generator]) -> None:
+        self.rngs, shape = rngs, (len(rngs), HOURS_PER_DRAW)
+        draws = np.array([(*rng.random(2), rng.standard_normal()) for rng in rngs])
+        day = (draws[:, 0] * (len(self.case.demand) // 24)).astype(int)
+        self.first = 24 * (day if self.start_day is None else 0 * day + self.start_day)
+        self.first -= HOURS_PER_DRAW
+        self.states, self.demand = np.empty(shape, np.int64), np.empty(shape)
+        self.states[:, -1] = np.searchsorted(self.chances.cumsum()[:-1], draws[:, 1])
+        self.noise, self.volume = draws[:, 2], np.empty(shape)
+        self.at = np.full(len(rngs), HOURS_PER_DRAW - 1)
+
+    def next_hour(self) -> dict[str, Array]:
+        """`outputs` is (copies, plants). `hour`, `demand` and `volume` are (copies,)."""
+        self.at += 1
+        waiting = np.arange(len(self.at))
+        for _ in range(LONGEST_CALM // HOURS_PER_DRAW):
+            self._draw(waiting[self.at[waiting] == HOURS_PER_DRAW])
+            if not self.skip_idle:
+                break
+            ahead = (self.volume[waiting] > 0) & (
+                np.arange(HOURS_PER_DRAW) >= self.at[waiting, None]
+            )
+            found = ahead.any(axis=1)
+            self.at[waiting] = np.where(found, ahead.argmax(axis=1), HOURS_PER_DRAW)
+            if not len(waiting := waiting[~found]):
+                break
+        else:
+            raise InputError(
+                "Years pass with nothing to cut. Raise stability_limit, or unset skip_idle."
+            )
+        now = np.arange(len(self.at)) * HOURS_PER_DRAW + self.at
+        return {
+            "hour": self.first + self.at,
+            "outputs": self.outputs.take(self.states.take(now), axis=0),
+            "demand": self.demand.take(now),
+            "volume": self.volume.take(now),
+        }
+
+    def _draw(self, copies: Array) -> None:
+        if not len(copies):
+            return
+        rngs = [self.rngs[copy] for copy in copies]
+        draws = np.array([rng.random(HOURS_PER_DRAW) for rng in rngs])
+        normals = np.array([rng.standard_normal(HOURS_PER_DRAW) for rng in rngs])
+        noise = ar1(normals, self.noise[copies], DEMAND_CORRELATION)
+        states = _walk(self.cumulative, self.states[copies, -1], draws)
+        self.first[copies] += HOURS_PER_DRAW
+        hours = self.first[copies, None] + np.arange(HOURS_PER_DRAW)
+        demand = self.case.demand.take(hours, mode="wrap") * np.exp(
+            DEMAND_SD * noise - DEMAND_SD**2 / 2
+        )
+        surplus = self.outputs.sum(axis=1)[states] - (1 - self.limit) * demand
+        self.states[copies], self.demand[copies] = states, demand
+        self.volume[copies], self.noise[copies], self.at[copies] = (
+            np.maximum(surplus, 0),
+            noise[:, -1],
+            0,
+        )

@@ -1,0 +1,26 @@
+"""`gridbid reproduce`: the source papers' experiments, and a test of each of their claims."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from ...cases.errors import one_of
+from ...cases.text import validate
+from ..config import overridden
+from ..console import print_table
+from ..folder import open_folder, save_table
+
+PAPERS = ("shetland",)
+
+
+def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None) -> Path:
+    """Each paper's module has `Settings`, and `rerun(settings, folder)`, which returns claims."""
+    module = import_module("." + one_of("paper", paper, PAPERS).replace("-", "_"), __name__)
+    settings = validate(module.Settings, overridden({}, overrides), paper)
+    folder = open_folder(out, "reproduce", {"name": paper, **settings.model_dump(mode="json")})
+    claims = pd.DataFrame(module.rerun(settings, folder))
+    save_table(folder / "claims.csv", claims)
+    print_table(claims[["claim", "published", "measured", "holds"]].astype(str))
+    return folder

@@ -1,0 +1,115 @@
+"""The curtailment auction: the operator buys a volume of cuts from the cheapest bids."""
+
+import threading
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cases.arrays import Array, finite
+from ..cases.errors import InputError, one_of
+from .system_operator import ENGINES
+
+PRICING = ("pay_as_bid", "uniform")
+
+
+@dataclass(frozen=True, eq=False)
+class Curtailment:
+    """`volumes` (MW for an hour) and `payments` are by plant. `price` is the last bid accepted."""
+
+    volumes: Array
+    payments: Array
+    price: Array
+
+
+class CurtailmentAuction:
+    """Clears (rounds, plants) arrays with no input checks."""
+
+    def __init__(self, pricing: str = "pay_as_bid", engine: str = "clarabel") -> None:
+        self.pricing = one_of("pricing", pricing, PRICING)
+        self.engine = one_of("engine", engine, ENGINES)
+
+    def clear(self, bids: Array, outputs: Array, volume: Array) -> Curtailment:
+        bids, outputs, volume = (np.require(v, float, ("C", "W")) for v in (bids, outputs, volume))
+        if self.engine == "compiled":
+            from .compiled.merit_order import cut_in_merit_order
+
+            volumes, price = cut_in_merit_order(bids, outputs, volume)
+        else:
+            volumes, price = np.zeros(bids.shape), np.zeros(len(bids))
+            for r in np.flatnonzero(volume > 0):
+                volumes[r], price[r] = _by_clarabel(bids[r], outputs[r], volume[r])
+        paid = price[:, None] if self.pricing == "uniform" else bids
+        return Curtailment(volumes, paid * volumes, price)
+
+
+@cache
+def _model(plants: int, thread: int) -> tuple[Any, Any]:
+    """Solving changes a problem, so each thread has its own."""
+    import cvxpy as cp
+
+    from .solver import Prepared
+
+    bids, outputs, volume = cp.Parameter(plants), cp.Parameter(plants), cp.Parameter(1)
+    cut = cp.Variable(plants)
+    enough = volume - cp.sum(cut) == 0
+    problem = cp.Problem(cp.Minimize(bids @ cut), [enough, cut >= 0, cut <= outputs])
+    return Prepared(problem, [bids, outputs, volume]), enough
+
+
+def _by_clarabel(bids: Array, outputs: Array, volume: float) -> tuple[Array, float]:
+    prepared, enough = _model(len(bids), threading.get_ident())
+    if not prepared.solve([bids, outputs / volume, np.ones(1)]):
+        return _finish(bids, outputs, volume, float(bids.max()))
+    return _finish(bids, outputs, volume, enough.dual_value.item())
+
+
+def _finish(bids: Array, outputs: Array, volume: float, near: float) -> tuple[Array, float]:
+    """The exact answer from a rough price: the nearest bid at which the volume is just met."""
+    offered = np.unique(bids[outputs > 0])
+    for price in offered[np.argsort(np.abs(offered - near))]:
+        left, tied = volume - outputs[bids < price].sum(), outputs[bids == price].sum()
+        if 1e-12 * volume < left <= tied + 1e-12 * volume or (left > tied and price == offered[-1]):
+            return outputs * np.where(bids == price, min(left / tied, 1), bids < price), price
+    return np.zeros(len(bids)), 0.0
+
+
+def clear_curtailment(
+    bids: ArrayLike,
+    outputs: ArrayLike,
+    volume: ArrayLike,
+    *,
+    pricing: str = "pay_as_bid",
+    engine: str = "clarabel",
+) -> Curtailment:
+    """Cuts `volume` MW from plants that produce `outputs` MW and ask `bids` per MWh.
+
+    Equal bids share in proportion to output. Leading axes, if any, are separate rounds.
+    """
+    asked, mw, needed = finite("bids", bids), finite("outputs", outputs), finite("volume", volume)
+    try:
+        if not asked.size or asked.shape[-1:] != mw.shape[-1:] or not asked.ndim:
+            raise ValueError
+        asked, mw, needed = np.broadcast_arrays(asked, mw, needed[..., None])
+    except ValueError:
+        raise InputError(
+            f"bids {np.shape(bids)} and outputs {np.shape(outputs)} need a value for each plant, "
+            f"and volume {np.shape(volume)} one for each round."
+        ) from None
+    if mw.min() < 0 or needed.min() < 0:
+        raise InputError("outputs and volume must not be negative.")
+    if (needed[..., 0] > mw.sum(axis=-1) * (1 + 1e-9) + 1e-9).any():
+        raise InputError("The volume to cut is more than the plants' total output.")
+    shape, plants = asked.shape, asked.shape[-1]
+    flat = CurtailmentAuction(pricing, engine).clear(
+        np.array(asked).reshape(-1, plants),
+        np.array(mw).reshape(-1, plants),
+        np.array(needed[..., 0]).ravel(),
+    )
+    return Curtailment(
+        flat.volumes.reshape(shape),
+        flat.payments.reshape(shape),
+        flat.price.reshape(shape[:-1])[()],
+    )
