@@ -122,14 +122,37 @@ def benchmark(config: ConfigName, overrides: Overrides = None, out: Out = None) 
 
 @app.command()
 def reproduce(
-    paper: Annotated[str, typer.Argument(metavar="PAPER", help="shetland")],
+    paper: Annotated[
+        str, typer.Argument(metavar="PAPER", help="acewem-six-node, acewem-gb or shetland.")
+    ],
+    demand: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For acewem-gb: NESO's demand.")
+    ] = None,
+    prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For acewem-gb: real prices.")
+    ] = None,
     overrides: Overrides = None,
     out: Out = None,
 ) -> None:
     """Rerun a paper's experiments, and test its claims."""
     from .lab.papers import reproduce as rerun
 
-    _finish(rerun(paper, overrides or (), out))
+    files = {"demand": demand, "prices": prices}
+    given = [f"{key}={json.dumps(str(path))}" for key, path in files.items() if path]
+    _finish(rerun(paper, [*given, *(overrides or ())], out))
+
+
+@app.command("estimate-cost")
+def estimate_cost(
+    file: Annotated[Path, typer.Argument(help="Accepted offers: mw, price and optionally unit.")],
+    family: Annotated[str | None, typer.Option(help="[default: the best by AIC]")] = None,
+    centile: Annotated[float, typer.Option(help="The centile of offers that is at cost.")] = 50,
+    out: Out = None,
+) -> None:
+    """Estimate marginal-cost curves from accepted offers."""
+    from .lab.costs import estimate_costs
+
+    _finish(estimate_costs(file, family, centile, out))
 
 
 @app.command()

@@ -43,6 +43,7 @@ for _name, _target, _summary in [
     ("markup", "baselines.simple:Markup", "Asks a fixed share above cost"),
     ("random", "baselines.simple:Random", "Acts uniformly at random"),
     ("roth_erev", "baselines.roth_erev:RothErev", "Learns the best of a grid of offers"),
+    ("spo", "baselines.spo:Spo", "Forecasts prices by GAMLSS, and maximises expected profit"),
     ("triplet", "baselines.curtailment:Triplet", "Curtailment: best replies in three regimes"),
     ("equilibrium", "baselines.curtailment:Equilibrium", "Curtailment: the marginal plant's cost"),
     (

@@ -68,10 +68,10 @@ def read_wind_units(path: Path) -> set[str]:
     else:
         table = read_table(path, [name, *columns])
     table.problems.raise_any()
-    rows = zip(
+    units = zip(
         *map(table.text, ("fuel_type", name, "ngc_bmu_id|national_grid_bm_unit")), strict=True
     )
-    return {unit for fuel, *units in rows if fuel.upper() == "WIND" for unit in units} - {
+    return {unit for fuel, *names in units if fuel.upper() == "WIND" for unit in names} - {
         "",
         "NULL",
     }

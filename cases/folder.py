@@ -10,7 +10,7 @@ from .arrays import Array
 from .case import Branches, Case, Loads, Settings, Units
 from .errors import InputError, Problems, suggest
 from .limits import MAX_NODES
-from .series import PERIOD, Series, read_profiles, read_series, value_columns
+from .series import PERIOD, TOTAL, Series, read_profiles, read_series, value_columns
 from .table import Table, key, read_table, unguard
 from .text import read_toml, validate
 
@@ -166,9 +166,9 @@ def _loads(
     names, node = table.names("name"), table.lookup("node", nodes, "node")
     if "demand" not in tables:
         series, shares = read_profiles(tables["demand_profiles"], settings.year), _shares(table)
-    elif tables["demand"].has("total") and not all(map(tables["demand"].has, names)):
+    elif tables["demand"].has(TOTAL) and not all(map(tables["demand"].has, names)):
         demand = tables["demand"]
-        series, shares = read_series(demand, demand.amounts("total")[:, None]), _shares(table)
+        series, shares = read_series(demand, demand.amounts(TOTAL)[:, None]), _shares(table)
     else:
         series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
     return Loads(names, node, series.values, shares, series.first_date), series.period_hours

@@ -15,6 +15,7 @@ from .table import Table, key
 
 DATE = "date|settlement_date"
 PERIOD = "period|settlement_period|sp|hour"
+TOTAL = "total|nd|load|demand|demand_mw"  # ND is NESO's national demand
 DAY_TYPES = ("weekday", "weekend")
 
 

@@ -60,6 +60,8 @@ class DayAhead(Game):
         self.day_hours = case.periods * case.period_hours
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
         rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead"})
+        nodes = tuple(case.node_names[node] for node in units.node)
+        rules |= {"unit_names": units.names, "unit_nodes": nodes}
         self._seat(
             Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
             self._steps(),

@@ -65,6 +65,7 @@ class Game(ABC):
     rounds_per_day = 1
     info_keys: tuple[str, ...]
     currency = ""
+    case: Any
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         self.name, self.copies = name, whole("The number of copies", copies, 1, MAX_COPIES)

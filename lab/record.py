@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..baselines.gamlss import FAMILIES
 from ..cases.arrays import Array
 from ..cases.files import replacing
 from ..envs.game import Game
@@ -25,14 +26,14 @@ class Record:
     game: Game
     profit: Array  # (days, units)
     arrays: dict[str, Array]  # (days, periods, ...), as the game's `detail` names them
+    notes: dict[str, Array]  # (days, units), from policies that have a `notes` method
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
 
     def last(self, days: int) -> "Record":
-        return Record(
-            self.game, self.profit[-days:], {k: v[-days:] for k, v in self.arrays.items()}
-        )
+        arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
+        return Record(self.game, self.profit[-days:], arrays, notes)
 
     def market_table(self) -> pd.DataFrame:
         """A row per period."""
@@ -54,8 +55,11 @@ class Record:
             "energy": self["dispatch"].sum(axis=1) * self.game.rules["period_hours"],
             "offer": self["offer"].mean(axis=1),
             "marginal_cost": self["marginal_cost"].mean(axis=1),
+            **self.notes,
         }
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+        families = dict(enumerate(FAMILIES))
+        return table.assign(**{c: table[c].map(families) for c in table if c.endswith("_family")})
 
     def save(self, folder: Path) -> None:
         save_table(folder / "market.csv", self.market_table())
@@ -84,6 +88,7 @@ def record(match: Match, days: int, advance: Callable[..., None] = silent) -> Re
     game = match.game
     count = days * game.rounds_per_day
     profits, arrays = np.zeros((count, len(game.plants.names))), {}
+    notes: dict[str, Array] = {}
     for i, profit in enumerate(rounds(match, count)):
         assert game.outcome
         profits[i] = profit[0]
@@ -92,5 +97,10 @@ def record(match: Match, days: int, advance: Callable[..., None] = silent) -> Re
                 kind = float if values[0].size < SMALL_ARRAY else np.float32
                 arrays[name] = np.zeros((count, *values.shape[1:]), kind)
             arrays[name][i] = values[0]
+        for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):
+            for name, values in getattr(policy, "notes", dict)().items():
+                if name not in notes:
+                    notes[name] = np.full(profits.shape, np.nan)
+                notes[name][i, seats.units[seats.units >= 0]] = values
         advance(1 / game.rounds_per_day)
-    return Record(game, profits, arrays)
+    return Record(game, profits, arrays, notes)

@@ -14,6 +14,7 @@ from gridbid.cases.case import Branches, Case, Loads, Settings, Units
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 ENGINES = ["clarabel", "compiled"]
+SHAPES = {"NO": (), "TF": (5,), "TF2": (5,), "PE": (1.3,), "SST": (1.5, 6), "JSU": (-0.8, 1.6)}
 
 
 def reference(name):

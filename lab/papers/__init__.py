@@ -12,7 +12,7 @@ from ..config import overridden
 from ..console import print_table
 from ..folder import open_folder, save_table
 
-PAPERS = ("shetland",)
+PAPERS = ("acewem-six-node", "acewem-gb", "shetland")
 
 
 def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None) -> Path:
@@ -22,5 +22,5 @@ def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None
     folder = open_folder(out, "reproduce", {"name": paper, **settings.model_dump(mode="json")})
     claims = pd.DataFrame(module.rerun(settings, folder))
     save_table(folder / "claims.csv", claims)
-    print_table(claims[["claim", "published", "measured", "holds"]].astype(str))
+    print_table(claims[["claim", "published", "measured", "holds"]].fillna("").astype(str))
     return folder

@@ -7,7 +7,7 @@ class Claim(NamedTuple):
     claim: str
     published: str
     measured: str
-    holds: bool
+    holds: bool | None  # None where it was not tested
     rule: str
 
 
@@ -18,3 +18,10 @@ def close(
     return Claim(
         claim, f"{published:{style}}", f"{measured:{style}}", holds, f"within {within:{style}}"
     )
+
+
+def compared(claim: str, first: float, sign: str, second: float, style: str = ".2f") -> Claim:
+    """A claim with no published figure: `first` is below ("<") or above (">") `second`."""
+    word, holds = ("lower", first < second) if sign == "<" else ("higher", first > second)
+    measured = f"{first:{style}} against {second:{style}}"
+    return Claim(claim, word, measured, bool(holds), f"the first is {word}")

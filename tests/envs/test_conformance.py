@@ -127,7 +127,9 @@ def test_subprocess_vector_environment(name):
     assert np.array_equal(remote[0], local.step(actions[0])[0])
 
 
-@pytest.mark.parametrize("policy", ["truthful", "markup", "random", "roth_erev"])
+@pytest.mark.parametrize(
+    "policy", ["truthful", "markup", "random", "roth_erev", {"name": "spo", "warm_up": 1}]
+)
 @pytest.mark.parametrize("discrete", [False, True])
 def test_every_baseline_can_be_a_rival(name, policy, discrete):
     env = gymnasium.make(f"gridbid/{name}", rivals=policy, discrete=discrete, engine="compiled")

@@ -1,0 +1,44 @@
+"""A unit's cost curve, estimated from its accepted offers (Kiose 2015, section 7.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cases.arrays import finite
+from ..cases.errors import InputError, number
+from . import gamlss
+
+LEAST_OFFERS = 20
+
+
+class CostEstimate(NamedTuple):
+    """Marginal cost is `cost_a + 2·cost_b·P`. `fit` gives the other centiles."""
+
+    cost_a: float
+    cost_b: float
+    fit: gamlss.Fit
+
+
+def estimate_cost(
+    mw: ArrayLike, price: ArrayLike, family: str | None = None, centile: float = 50
+) -> CostEstimate:
+    """A line through a smooth centile curve of price against output.
+
+    The thesis takes half of all offers to lie above cost, hence the median. Without `family`,
+    the one with the lowest AIC is used.
+    """
+    mw, price = finite("mw", mw), finite("price", price)
+    share = number("centile", centile, 1, 99) / 100
+    if mw.size < LEAST_OFFERS or np.ptp(mw) == 0:
+        raise InputError(f"A cost curve needs at least {LEAST_OFFERS} offers, at several outputs.")
+    curve = gamlss.Smooth(mw, intervals=10)
+    fits = [
+        gamlss.fit(price, name, curve, curve, min_sigma=0.005, tolerance=1e-4, warn=False)
+        for name in ([family] if family else gamlss.FAMILIES)
+    ]
+    best = min(fits, key=lambda fit: (not fit.converged, fit.gaic()))
+    if not best.converged:
+        raise InputError(f"No centile curves fit these offers: {best.message}.")
+    slope, intercept = np.polyfit(mw, best.fitted.quantile(share), 1)
+    return CostEstimate(float(intercept), float(slope) / 2, best)
