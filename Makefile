@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = agents baselines cases configs envs lab markets
 
-.PHONY: quickstart test test-slow lint speed
+.PHONY: quickstart test test-slow test-integrations lint speed
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
@@ -13,6 +13,14 @@ test: lint
 
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -n 2 -q -m slow
+
+# TorchRL and RLlib are large, and RLlib pins gymnasium 1.2.2, so they get their own environment.
+INTEGRATIONS ?= .venv-integrations
+test-integrations:
+	test -x $(INTEGRATIONS)/bin/python || $(PYTHON) -m venv $(INTEGRATIONS)
+	$(INTEGRATIONS)/bin/python -m pip install -e ".[rl]" torch==2.13.0 gymnasium==1.2.2 \
+		torchrl "ray[rllib]" pytest hypothesis
+	$(INTEGRATIONS)/bin/python -m pytest -q tests/integrations tests/envs/test_conformance.py
 
 # mypy needs the folders laid out as the package that they install as.
 lint: $(VENV)/installed

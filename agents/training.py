@@ -1,71 +1,150 @@
-"""Trains bidders with stable-baselines3."""
+"""Trains bidders with stable-baselines3.
+
+Training runs in stretches. Each starts from fresh seeds and ends with a checkpoint, so a run
+that is resumed gives the same agent as one that was never stopped.
+"""
 
 import inspect
+import math
+import warnings
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
 import torch
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import set_random_seed
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from ..cases.errors import InputError, one_of
+from ..envs.curve import Curve, CurveKeeper
 from ..envs.match import Match
+from . import checkpoint
 from .actor import SHARED, Actor, Layer
 from .settings import Training
+from .turns import Share, Turns
 from .vec_env import MarketVecEnv
 
-
-class ForLearning(VecEnvWrapper):
-    """Rewards per MW, so that small plants count in a shared policy, and days as episodes."""
-
-    def __init__(self, market: MarketVecEnv, myopic: bool, on_step: Callable[[], None]) -> None:
-        super().__init__(market)
-        size = np.maximum(market.game.capacity.sum(axis=1)[market.match.learners], 1e-3)
-        self.weight = np.tile(size.mean() / size, market.game.copies).astype(np.float32)
-        self.market, self.myopic, self.on_step = market, myopic, on_step
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        self.on_step()
-        if self.myopic:
-            if dones[0]:
-                infos = [{} for _ in infos]  # no value is carried over the end of a day
-            dones = dones | (self.market.game.step_of_day == 0)
-        return observations, rewards * self.weight, dones, infos
+OURS = ("policy", "env", "seed", "device", "tensorboard_log")  # not for a config to set
 
 
-def train(match: Match, settings: Training, seed: int, on_step: Callable[[], None]) -> Actor:
-    """Trains one policy for the learners of `match`, and calls `on_step` after each step."""
+def train(
+    match: Match,
+    settings: Training,
+    seed: int,
+    advance: Callable[..., None],
+    folder: Path | None = None,
+) -> tuple[Actor, Curve]:
+    """Trains the learners of `match`. With a `folder`, it logs there, and resumes from there."""
     torch.set_num_threads(1)  # small networks gain nothing from more, and results repeat
-    game = match.game
-    venv = ForLearning(MarketVecEnv(match), settings.myopic, on_step)
-    algorithm, arguments = getattr(sb3, settings.algorithm.upper()), settings.arguments()
-    for key in arguments:
-        one_of(f"{settings.algorithm} setting", key, inspect.signature(algorithm).parameters)
-    if settings.anneal:
-        rate = arguments["learning_rate"]
-        arguments["learning_rate"] = lambda remaining: rate * max(remaining, 0.0)
-    try:
-        normalised = VecNormalize(venv, norm_obs=False)
-        model = algorithm("MlpPolicy", normalised, seed=seed, device="cpu", **arguments)
-    except (AssertionError, TypeError, ValueError) as error:
-        raise InputError(f"The {settings.algorithm} settings do not work: {error}") from None
-    model.set_logger(Logger(None, []))
-    steps = settings.days * game.rounds_per_day * len(game.steps)
-    model.learn(steps * len(match.learners))
+    game, market = match.game, MarketVecEnv(match)
+    steps = math.ceil(settings.days * game.rounds_per_day * len(game.steps) / game.copies)
+    keeper = CurveKeeper(game, match.learners, settings.days, advance)
+    names, slots = [SHARED] if settings.shared else match.agents, np.arange(market.num_envs)
+
+    def on_step() -> None:
+        if keeper.add(match.profit):
+            for model in models:
+                model.logger.record("market/profit_per_day", keeper.curve[-1][1])
+                model.logger.dump(round(keeper.curve[-1][0]))
+
+    turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
+    models = [
+        _model(Share(turns, i, settings.myopic), settings, steps, seed + i)
+        for i in range(len(names))
+    ]
+    for name, model in zip(names, models, strict=True):
+        model.set_logger(
+            configure(str(folder / "tensorboard" / name), ["tensorboard"])
+            if folder
+            else Logger(None, [])
+        )
+
+    done, file = 0, folder and folder / "checkpoint.npz"
+    if file and file.exists():
+        saved = checkpoint.load(file)
+        done = saved["stretches"]
+        keeper.resume(saved["curve"])
+        for model, state in zip(models, saved["models"], strict=True):
+            checkpoint.restore(model, state)
+    for stretch in range(done, settings.checkpoints):
+        # Rivals that learn go on learning. They start afresh only on a resume.
+        rivals = [policy for policy, _ in match.rivals.groups] if game.rngs else []
+        _reseed(match, models, [seed, stretch], rivals)
+        turns.observations = match.shown().observations.reshape(market.num_envs, -1)
+        left = steps * (stretch + 1) // settings.checkpoints - keeper.steps
+        if left > 0:
+            turns.run([partial(_learn, model, left) for model in models])
+        if file:
+            states = [checkpoint.state_of(model) for model in models]
+            checkpoint.save(
+                file, {"stretches": stretch + 1, "curve": keeper.state(), "models": states}
+            )
+    for model in models:
+        model.logger.close()
     about = {"algorithm": settings.algorithm, "env": game.name, "discrete": game.grid is not None}
-    return Actor({SHARED: layers_of(model)}, about)
+    return Actor(dict(zip(names, map(layers_of, models), strict=True)), about), keeper.curve
+
+
+def _reseed(match: Match, models: list[Any], entropy: list[int], keep: list[Any]) -> None:
+    # These generators differ from those of any plain seed, so no run scores on its training days.
+    own, *rngs = np.random.default_rng(entropy).spawn(1 + match.game.copies)
+    set_random_seed(int(own.integers(2**31)))
+    for model in models:
+        model.action_space.seed(int(own.integers(2**31)))
+    match.reset(rngs, keep)
+
+
+def _learn(model: Any, steps: int) -> None:
+    model._last_obs = None  # so that it reads the market's new observations
+    model.learn(steps * model.n_envs, log_interval=None, reset_num_timesteps=False)
+
+
+def _model(venv: VecEnv, settings: Training, steps: int, seed: int) -> Any:
+    name, arguments = settings.algorithm, settings.arguments()
+    base = getattr(sb3, name.upper())
+    for key in arguments:
+        one_of(
+            f"{name} setting", key, [k for k in inspect.signature(base).parameters if k not in OURS]
+        )
+    if (name == "dqn") != (not venv.action_space.shape) and name != "ppo":
+        raise InputError(f"{name} needs options.discrete = {str(name == 'dqn').lower()}.")
+
+    class Algorithm(base):  # type: ignore[misc, valid-type]
+        def _update_current_progress_remaining(self, done: int, total: int) -> None:
+            """Schedules span the whole training, not one stretch."""
+            self._current_progress_remaining = max(1 - done / (steps * venv.num_envs), 0.0)
+
+    try:
+        if settings.anneal:
+            rate = float(arguments["learning_rate"])
+            arguments["learning_rate"] = lambda remaining: rate * max(remaining, 0.02)
+        if arguments.get("action_noise"):
+            zero = np.zeros(venv.action_space.shape or ())
+            arguments["action_noise"] = NormalActionNoise(zero, zero + arguments["action_noise"])
+        normalised = VecNormalize(venv, norm_obs=False, clip_reward=100)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            return Algorithm("MlpPolicy", normalised, seed=seed, device="cpu", **arguments)
+    except (AssertionError, TypeError, ValueError) as error:
+        raise InputError(f"The {name} settings do not work: {error}") from None
 
 
 def layers_of(model: Any) -> list[Layer]:
+    """The network that gives a model's most likely action."""
+    policy = model.policy
+    if isinstance(model, sb3.PPO):
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    elif isinstance(model, sb3.SAC):
+        modules = [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
+    else:
+        modules = list(policy.q_net.q_net if isinstance(model, sb3.DQN) else policy.actor.mu)
     layers: list[Layer] = []
-    for module in [*model.policy.mlp_extractor.policy_net, model.policy.action_net]:
+    for module in modules:
         if isinstance(module, torch.nn.Linear):
             weight, bias = (p.detach().numpy().copy() for p in (module.weight.T, module.bias))
             layers.append(Layer(weight, bias, "none"))

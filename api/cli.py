@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from . import __version__
-from .cases.errors import InputError
+from .cases.errors import InputError, JobsFailed
 
 app = typer.Typer(
     help="Reinforcement-learning environments for bidding in electricity auctions.",
@@ -112,12 +112,22 @@ def train(config: ConfigName, overrides: Overrides = None, out: Out = None) -> N
 
 
 @app.command()
-def benchmark(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+def benchmark(
+    config: ConfigName,
+    overrides: Overrides = None,
+    out: Out = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
+) -> None:
     """Compare policies over tasks and seeds."""
     from .lab.benchmark import run_benchmark
     from .lab.config import load_config
 
-    _finish(run_benchmark(load_config(config, overrides or ()), out))
+    _finish(run_benchmark(load_config(config, overrides or ()), out, workers, scheduler))
 
 
 @app.command()
@@ -187,6 +197,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="gridbid")
-    except (InputError, OSError) as error:
+    except (InputError, OSError, JobsFailed) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, JobsFailed) else 2)

@@ -53,6 +53,9 @@ for _name, _target, _summary in [
     ),
     ("sleeper", "baselines.curtailment:Sleeper", "Curtailment: a fixed bid, 700 or more"),
     ("ppo", "agents.actor:Trained", "PPO from stable-baselines3"),
+    ("sac", "agents.actor:Trained", "SAC from stable-baselines3"),
+    ("td3", "agents.actor:Trained", "TD3 from stable-baselines3"),
+    ("dqn", "agents.actor:Trained", "DQN from stable-baselines3, on the discrete grid"),
     ("trained", "agents.actor:Trained", "Any agent saved by `gridbid train`"),
 ]:
     register_policy(_name, f"gridbid.{_target}", _summary)

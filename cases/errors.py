@@ -84,3 +84,7 @@ def require_extra(extra: str, *modules: str) -> None:
             raise MissingExtra(
                 f'This needs {module}. In the gridbid folder, run: pip install ".[{extra}]"'
             )
+
+
+class JobsFailed(RuntimeError):
+    """Some jobs of a benchmark raised an error. The others' results are saved."""

@@ -89,8 +89,13 @@ class Scenario:
         surprises: Surprises | None = None,
         noise: bool = True,
         start_day: int | None = None,
+        weeks: str = "all",
     ) -> None:
-        self.case, self.start_day = case, start_day
+        self.case, self.calendar = case, np.arange(case.days)
+        if weeks != "all" and case.days >= 28:
+            held_out = self.calendar // 7 % 4 == 3  # every fourth week
+            self.calendar = self.calendar[held_out == (weeks == "scoring")]
+        self.start_day = start_day and int(np.searchsorted(self.calendar, start_day))
         self.noise = case.settings.noise if noise else None
         late, error = surprises or Surprises()
         self.shocks, self.known = (*shocks, *late), len(shocks)
@@ -119,7 +124,7 @@ class Scenario:
     def start(self, rngs: Sequence[np.random.Generator]) -> None:
         self.rngs, self.elapsed = rngs, 0
         if self.start_day is None and self.case.days > 1:
-            self.first = np.array([rng.integers(self.case.days) for rng in rngs])
+            self.first = np.array([rng.integers(len(self.calendar)) for rng in rngs])
         else:
             self.first = np.full(len(rngs), self.start_day or 0)
         if self.noise:
@@ -133,9 +138,9 @@ class Scenario:
         ahead = self.elapsed % DAYS_PER_DRAW
         if ahead == 0:
             self._draw()
-        day = self.first + self.elapsed
-        if self.case.loads.first_date:
-            day %= self.case.days
+        laps, place = np.divmod(self.first + self.elapsed, len(self.calendar))
+        # Dated demand starts over. Demand with no dates repeats while the calendar goes on.
+        day = self.calendar[place] + (0 if self.case.loads.first_date else laps * self.case.days)
         self.elapsed += 1
         levels = self.case.loads.levels[day % self.case.days][..., self.series]
         if self.noise:

@@ -134,6 +134,14 @@ class Curtailment(Game):
         volume = outcome.today["volume"][:, None]
         return {"cut": self.by_agent(cut.volumes), "price": cut.price[:, None], "volume": volume}
 
+    def least_cost(self, today: Day) -> Array:
+        """Leaves out `event_cost`, which no auction of volumes can weigh."""
+        outputs = today["outputs"]
+        cut = self.auction.clear(
+            np.broadcast_to(self.cost, outputs.shape), outputs, today["volume"]
+        )
+        return cut.volumes @ self.cost[:, None]
+
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         today, cut = outcome.today, outcome.result
         paid = cut.payments.sum(axis=1)
@@ -146,6 +154,7 @@ class Curtailment(Game):
             "consumer_cost": paid,
             "curtailment_cost": paid,
             "dispatch": cut.volumes,
+            "accepted": cut.volumes,
             "offer": today["bids"],
             "marginal_cost": np.broadcast_to(self.cost, cut.volumes.shape),
             "offer_mw": today["outputs"],

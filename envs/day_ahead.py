@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class DayAheadOptions(GameOptions):
     offer_cap: float | None = None
     shocks: tuple[Shock, ...] = ()
     noise: bool = True
+    weeks: Literal["all", "training", "scoring"] = "all"
     start_day: int | dt.date | None = None
 
 
@@ -47,7 +48,7 @@ class DayAhead(Game):
                 f"offer_cap ({self.cap:g}) must be above offer_floor ({self.floor:g})."
             )
         start = None if o.start_day is None else case.day_number(o.start_day)
-        self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start)
+        self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start, o.weeks)
         self.auction = DayAheadAuction(
             case, o.congestion, o.pricing, o.engine, self.scenario.shares
         )
@@ -163,6 +164,16 @@ class DayAhead(Game):
             "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * hours,
         }
 
+    def least_cost(self, today: Day) -> Array:
+        return self._least_cost(self.auction, today["levels"], today["capacity"])
+
+    def _least_cost(self, auction: DayAheadAuction, levels: Array, capacity: Array) -> Array:
+        units = self.case.units
+        best = auction.clear(
+            Offers(units.cost_a[None, None], units.cost_b[None, None], capacity), levels
+        )
+        return best.cost + self.case.shortage_price * best.solved.total_shed
+
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         return self._day_ahead_detail(outcome.result)
 
@@ -175,6 +186,7 @@ class DayAhead(Game):
             "cost": cleared.cost,
             "consumer_cost": cleared.load_payment,
             "dispatch": output,
+            "accepted": output,
             "offer": offers.marginal(output),
             "marginal_cost": self.case.units.marginal_cost(output),
             "offer_a": offers.a,

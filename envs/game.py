@@ -82,6 +82,10 @@ class Game(ABC):
         """A step's results for the record, each (copies, periods, ...)."""
 
     @abstractmethod
+    def least_cost(self, today: Day) -> Array:
+        """(copies, periods): the true cost of the best possible dispatch, shedding included."""
+
+    @abstractmethod
     def _start(self, seeded: bool) -> None:
         """Begins an episode, drawing from `self.rngs`."""
 
@@ -224,7 +228,7 @@ class Game(ABC):
     def step(self, actions: Array) -> Step:
         """`actions` is (copies, agents, ...), and has been checked."""
         self.require_reset()
-        step = self.step_of_day
+        step, self.actions = self.step_of_day, actions
         self.outcome = outcome = self.play(self.today, step, self.decode(actions))
         profit = self.by_agent(outcome.profit)
         published = self._publish(outcome, step)
@@ -236,6 +240,16 @@ class Game(ABC):
             self.board.post("step", self.step_of_day)
         truncated = self.cycles >= self.max_cycles
         return Step(self.board.view(self.slots), profit * self.reward_scale, info, truncated)
+
+    def quickest(self) -> "Game":
+        """A twin whose `play` uses the compiled engine, where that covers these options."""
+        if self.options.engine == "compiled":
+            return self
+        options = dict(self.options) | {"case": self.case, "engine": "compiled"}
+        try:
+            return type(self)(self.name, 1, **options)
+        except InputError:
+            return self
 
     def state(self) -> Array:
         """(copies, features): what every unit knows, strategic or not."""

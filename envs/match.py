@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.arrays import Array
 from ..cases.errors import InputError
 from .game import Game, Step, generators
 from .policy import Lineup, Policy, PolicyLike, checked
@@ -31,7 +30,7 @@ class Match:
         self.last = self.game.reset(rngs)
         if rngs is not None:
             self.rivals.start(self.game, rngs[0].spawn(1)[0], keep)
-        return self._shown()
+        return self.shown()
 
     def step(self, actions: Any = None) -> Step:
         """`actions` is (copies, learners, ...)."""
@@ -41,13 +40,12 @@ class Match:
         if self.agents:
             joint[:, self.learners] = checked(actions, game.action_space, self.agents, game.copies)
         self.rivals.act(self.last.observations, joint)
-        self.actions: Array = joint
         self.last = game.step(joint)
         self.profit = self.last.info["profit"]  # of all agents, and kept over a reset
         self.rivals.learn(self.last.rewards, self.last.observations)
-        return self._shown()
+        return self.shown()
 
-    def _shown(self) -> Step:
+    def shown(self) -> Step:
         last, own = self.last, self.learners
         info = {key: values[:, own] for key, values in last.info.items()}
         return Step(last.observations[:, own], last.rewards[:, own], info, last.truncated)

@@ -1,13 +1,14 @@
 """`TwoSettlement-v0` and `RealTime-v0`: bids to increase and decrease, after the day-ahead market."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..cases.arrays import Array
 from ..cases.scenario import ForecastError, Shock, Surprises
-from ..markets.day_ahead import Clearing, Offers
+from ..markets.day_ahead import Clearing, DayAheadAuction, Offers
 from ..markets.real_time import RealTimeAuction, Redispatch, truthful_dec
 from .actions import Role
 from .board import Field
@@ -107,6 +108,14 @@ class TwoSettlement(DayAhead):
             self._post_conditions(*_actual(day_ahead.today))
         return self._publish_day_ahead(self.cleared, day_ahead.profit)
 
+    @cached_property
+    def _nodal(self) -> DayAheadAuction:
+        scenario, engine = self.scenario, self.options.engine
+        return DayAheadAuction(self.case, engine=engine, shares=scenario.shares, most=scenario.most)
+
+    def least_cost(self, today: Day) -> Array:
+        return self._least_cost(self._nodal, *_actual(today))
+
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         ahead, result = self._day_ahead_detail(self.cleared), outcome.result
         if isinstance(result, Clearing):
@@ -119,7 +128,6 @@ class TwoSettlement(DayAhead):
             "redispatch_cost": result.redispatch_cost,
             "inc_price": result.inc_price,
             "dec_price": result.dec_price,
-            "position": ahead["dispatch"],
             "dispatch": result.dispatch,
             "inc": result.inc,
             "dec": result.dec,

@@ -1,46 +1,173 @@
 """`gridbid benchmark`: trains and scores each policy on each task, over several seeds."""
 
+import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..agents.settings import TUNED
-from ..envs.game import generators
-from ..envs.policy import Policy, make_policy
-from . import metrics
+from ..agents.actor import Trained
+from ..cases.errors import InputError, JobsFailed, require_extra
+from ..cases.files import read_versioned, write_json
+from .cluster import run_on_cluster
 from .config import Config, PolicySpec, Task
 from .console import print_table, progress
-from .folder import open_folder, save_table
-from .learning import practise, scoring_seed, train_deep
-from .record import record
+from .folder import FORMAT, open_folder, save_table
+from .inputs import own_modules
+from .jobs import Job, check, for_policy, is_deep, label, run_job
+from .pool import run_locally
+from .statistics import aggregate, ranking
+
+# Names, such as {"task": ..., "policy": ..., "seed": ...}, and the job that they stand for.
+Named = tuple[dict[str, Any], Job]
 
 
-def score(task: Task, spec: PolicySpec, seed: int, days: int) -> dict[str, Any]:
-    policy: Policy
-    if isinstance(spec, str) and spec in TUNED:
-        policy, _ = train_deep(task, seed)
-    elif hasattr(policy := make_policy(spec), "learn"):
-        practise(task, policy, seed)
-    game = task.game(engine="clarabel")
-    match = task.lineup(game, policy)
-    match.reset(generators(scoring_seed(seed), 1), keep=[policy] * hasattr(policy, "learn"))
-    return metrics.summary(record(match, days), game.select(task.agents))
+def run_benchmark(
+    config: Config,
+    out: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Path:
+    """Finished jobs in the folder are kept, so a rerun does only what is missing."""
+    tasks, plan = config.tasks(), config.benchmark
+    seeds = list(range(config.seed, config.seed + plan.seeds))
+    entrants = {task.name: [*plan.policies, *task.extra_policies] for task in tasks}
+    for task in tasks:
+        if len(set(map(label, entrants[task.name]))) < len(entrants[task.name]):
+            raise InputError(
+                f"Task {task.name!r} has two policies with one name. Give one a `label`."
+            )
+        for spec in entrants[task.name]:
+            check(task, spec)
+            if is_deep(spec) and not scheduler:
+                require_extra("rl", "stable_baselines3")
+    scoring = [_scoring(config, t, p, s) for t in tasks for p in entrants[t.name] for s in seeds]
+    keys = [job.key for _, job in scoring]
+    folder = open_folder(out, "benchmark", config.model_dump(mode="json"), keys, seeds=seeds)
 
-
-def run_benchmark(config: Config, out: Path | None = None) -> Path:
-    plan = config.benchmark
-    seeds = range(config.seed, config.seed + plan.seeds)
-    jobs = [(t, p, s) for t in plan.tasks or [config] for p in plan.policies for s in seeds]
-    folder = open_folder(out, "benchmark", config.model_dump(mode="json"), seeds=list(seeds))
-    rows = []
-    with progress("Jobs", len(jobs)) as advance:
-        for task, spec, seed in jobs:
-            names = {"task": task.name, "policy": str(spec), "seed": seed}
-            rows.append(names | score(task, spec, seed, plan.scoring_days))
-            advance()
-    results = pd.DataFrame(rows)
-    save_table(folder / "results.csv", results)
-    means = results.drop(columns="seed").groupby(["task", "policy"], sort=False).mean()
-    print_table(means.reset_index(), "Per day, scored on Clarabel")
+    failures = _run_missing(folder, scoring, "Jobs", workers, scheduler)
+    crossing = [
+        _crossing(config, task, entrants[task.name], seed, folder)
+        for task in tasks
+        for seed in seeds
+        if task.cross_play and not any(names["task"] == task.name for names, _ in failures)
+    ]
+    failures += _run_missing(folder, crossing, "Cross-play", workers, scheduler)
+    _write_tables(folder, scoring, crossing)
+    if failures:
+        lines = [
+            f"  {', '.join(map(str, n.values()))}: {type(e).__name__}: {e}" for n, e in failures
+        ]
+        kind = InputError if all(isinstance(e, InputError) for _, e in failures) else JobsFailed
+        raise kind(
+            "\n".join([f"{len(lines)} jobs failed. The others are saved in {folder}.", *lines[:10]])
+        )
     return folder
+
+
+def _scoring(config: Config, task: Task, spec: PolicySpec, seed: int) -> Named:
+    plan = config.benchmark
+    settings = {
+        "task": for_policy(task, spec).model_dump(mode="json"),
+        "policy": spec,
+        "seed": seed,
+    }
+    settings |= {
+        "days": plan.scoring_days,
+        "search_days": plan.search_days,
+        "candidates": plan.candidates,
+    }
+    return {"task": task.name, "policy": label(spec), "seed": seed}, Job(settings)
+
+
+def _crossing(
+    config: Config, task: Task, entrants: Sequence[PolicySpec], seed: int, folder: Path
+) -> Named:
+    # DQN's discrete grid cannot share a market with continuous agents.
+    policies = [spec for spec in entrants if for_policy(task, spec).options == task.options]
+    keys = {
+        label(spec): _scoring(config, task, spec, seed)[1].key for spec in policies if is_deep(spec)
+    }
+    settings: dict[str, Any] = {
+        "task": for_policy(task, "truthful").model_dump(mode="json"),
+        "policies": policies,
+    }
+    settings |= {
+        "seed": seed,
+        "days": config.benchmark.scoring_days,
+        "trained": list(keys.values()),
+    }
+    actors = {name: Trained(folder / "agents" / key) for name, key in keys.items()}
+    return {"task": task.name, "seed": seed}, Job(settings, actors)
+
+
+def _file(folder: Path, job: Job) -> Path:
+    return folder / "jobs" / f"{job.key}.json"
+
+
+def _run_missing(
+    folder: Path, named: Sequence[Named], what: str, workers: int | None, scheduler: str | None
+) -> list[tuple[dict[str, Any], BaseException]]:
+    missing = [(names, job) for names, job in named if not _file(folder, job).exists()]
+    jobs, failures = [job for _, job in missing], []
+    if not jobs:
+        return []
+    if scheduler:
+        results = run_on_cluster(
+            run_job, jobs, scheduler, own_modules([job.settings for job in jobs])
+        )
+    else:
+        results = run_locally(run_job, jobs, workers)
+    with progress(what, len(named)) as advance:
+        advance(len(named) - len(jobs))
+        for i, result in results:
+            names, job = missing[i]
+            if isinstance(result, BaseException):
+                failures.append((names, result))
+            else:
+                if result.actor:
+                    result.actor.save(folder / "agents" / job.key)
+                rows = json.loads(
+                    pd.DataFrame(result.rows).to_json(orient="records", double_precision=15)
+                )
+                write_json(
+                    _file(folder, job),
+                    {"format": FORMAT, **names, "rows": rows, "curve": result.curve},
+                )
+            advance()
+    return failures
+
+
+def _write_tables(folder: Path, scoring: Sequence[Named], crossing: Sequence[Named]) -> None:
+    def finished(named: Sequence[Named]) -> list[tuple[dict[str, Any], str, dict[str, Any]]]:
+        return [
+            (n, j.key, read_versioned(_file(folder, j), FORMAT))
+            for n, j in named
+            if _file(folder, j).exists()
+        ]
+
+    scored = finished(scoring)
+    if not scored:
+        return
+    results = pd.DataFrame(
+        [names | saved["rows"][0] | {"job": key} for names, key, saved in scored]
+    )
+    save_table(folder / "results.csv", results)
+    points = [(*names.values(), *point) for names, _, saved in scored for point in saved["curve"]]
+    save_table(
+        folder / "curves.csv",
+        pd.DataFrame(points, columns=["task", "policy", "seed", "days", "profit"]),
+    )
+    if pairs := [names | row for names, _, saved in finished(crossing) for row in saved["rows"]]:
+        save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
+
+    shown = ["profit", "exploitability", "collusion", "price"]
+    summary = aggregate(results, ["task", "policy"], list(results.columns[3:-1]))
+    save_table(folder / "summary.csv", summary)
+    save_table(folder / "ranking.csv", ranking(results))
+    several_tasks, seeds = results.task.nunique() > 1, results.seed.nunique()
+    title = "Per day, scored on Clarabel" + f"; interquartile mean of {seeds} seeds" * (seeds > 1)
+    print_table(summary[["task"] * several_tasks + ["policy", *shown]], title)
+    if several_tasks:
+        print_table(ranking(results), "Over all tasks, with 95% intervals")

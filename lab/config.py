@@ -10,13 +10,14 @@ from pydantic import Field
 
 from .. import configs
 from ..agents.settings import Training
-from ..cases.errors import InputError, suggest
+from ..cases.errors import InputError, one_of, suggest
 from ..cases.limits import MAX_NESTING
 from ..cases.text import Schema, read_toml, validate
 from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
-from ..envs.registry import POLICIES, make_game, options_of
+from ..envs.registry import make_game, options_of
+from .inputs import map_paths
 
 BUILT_IN = Path(configs.__file__).parent
 PolicySpec = str | dict[str, Any]
@@ -32,15 +33,32 @@ class Task(Schema):
     agents: str | tuple[str, ...] | None = None
     rivals: PolicySpec = "truthful"
     train: Training = Training()
+    extra_policies: tuple[PolicySpec, ...] = ()  # in a benchmark, for this task alone
+    cross_play: bool = False
 
-    def game(self, copies: int = 1, **overrides: Any) -> Game:
-        case = {} if self.case is None else {"case": self.case}
-        return make_game(self.env, copies, **(self.options | case | overrides))
+    def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
+        """`weeks` is "training" or "scoring", which a case with a calendar keeps apart."""
+        options = self.options | ({} if self.case is None else {"case": self.case})
+        if weeks and "weeks" in options_of(self.env) and "start_day" not in options:
+            options = {"weeks": weeks} | options
+        return make_game(self.env, copies, **(options | overrides))
+
+    def seating(self, game: Game, policy: PolicyLike) -> dict[str, Any]:
+        """Each agent's policy: `policy` for `agents`, and the rivals for the rest."""
+        own = by_agent(game, policy, game.select(self.agents))
+        return by_agent(game, self.rivals, game.agents) | own
 
     def lineup(self, game: Game, policy: PolicyLike) -> Match:
-        """A match in which policies play everyone: `policy` for `agents`, and the rivals."""
-        own = by_agent(game, policy, game.select(self.agents))
-        return Match(game, [], by_agent(game, self.rivals, game.agents) | own)
+        return Match(game, [], self.seating(game, policy))
+
+
+def validate_task(data: Mapping[str, Any]) -> Task:
+    return validate(Task, data, f"Task {data.get('name')!r}")
+
+
+def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    nested = [k for k, v in over.items() if isinstance(v, dict) and isinstance(base.get(k), dict)]
+    return base | over | {key: _merged(base[key], over[key]) for key in nested}
 
 
 def by_agent(game: Game, policy: PolicyLike, agents: Sequence[str]) -> dict[str, Any]:
@@ -54,7 +72,11 @@ class Benchmark(Schema):
     policies: tuple[PolicySpec, ...] = Field(("truthful", "roth_erev", "ppo"), min_length=1)
     seeds: int = Field(5, ge=1, le=10_000)
     scoring_days: int = Field(30, ge=1)
+    search_days: int = Field(3, ge=0)  # of those, how many are searched for exploitability
+    candidates: int = Field(600, ge=20)  # for each agent and day
+    budget: float = Field(1.0, gt=0)  # multiplies every task's training days
     tasks: tuple[Task, ...] = ()
+    only: tuple[str, ...] = ()  # the names of the tasks to run
 
 
 class Config(Task):
@@ -65,6 +87,20 @@ class Config(Task):
     engine: str = "clarabel"
     policy: PolicySpec = "truthful"
     benchmark: Benchmark = Benchmark()
+
+    def tasks(self) -> list[Task]:
+        """The benchmark's tasks, or else this config's own. Each builds on its `train` table."""
+        plan, tasks = self.benchmark, {}
+        for i, task in enumerate(plan.tasks or [self], 1):
+            data = task.model_dump(include=set(Task.model_fields)) | {
+                "name": task.name or f"task_{i}"
+            }
+            train = _merged(self.train.model_dump(), task.train.model_dump(exclude_unset=True))
+            train["days"] = max(round(plan.budget * train["days"]), 1)
+            if data["name"] in tasks:
+                raise InputError(f"Two tasks are named {data['name']!r}.")
+            tasks[data["name"]] = validate_task(data | {"train": train})
+        return [tasks[one_of("task", name, tasks)] for name in plan.only or tasks]
 
 
 def config_names() -> list[str]:
@@ -79,32 +115,14 @@ def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -
         raise InputError(f"{str(config)!r} is neither a built-in config nor a file. {hint}")
     data = {"name": path.stem} | read_toml(path)
     if path.parent != BUILT_IN:
-        data = _beside(path.parent, data)
+        # A case or an agent beside the config file is found from any working folder.
+        beside = path.resolve().parent
+        data = map_paths(
+            data, lambda text: str(beside / text) if (beside / text).exists() else text
+        )
     data = overridden(data, overrides)
     _refuse_loose_options(data)
     return validate(Config, data, path.name)
-
-
-def _beside(folder: Path, value: Any, key: str = "") -> Any:
-    """Finds cases and trained agents beside the config file, as well as in the working folder."""
-    from ..cases.load import case_names
-
-    if isinstance(value, dict):
-        return {k: _beside(folder, v, k) for k, v in value.items()}
-    if isinstance(value, list):
-        return [_beside(folder, item, key) for item in value]
-    if isinstance(value, str) and key in (
-        "case",
-        "path",
-        "policy",
-        "policies",
-        "rivals",
-        "history",
-    ):
-        built_in = value in POLICIES or value in case_names()
-        if not built_in and (folder / value).exists():
-            return str((folder / value).resolve())
-    return value
 
 
 def overridden(data: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from ..baselines.cost_estimation import estimate_cost
 from ..cases.errors import InputError
 from ..cases.table import read_table
 from .console import print_table, progress
-from .folder import fingerprint, open_folder, save_table
+from .folder import open_folder, save_table
 from .style import panels, save_figure
 
 MW, PRICE, UNIT = "mw|output|output_mw|volume|quantity", "price|offer|offer_price", "unit|name"
@@ -34,7 +34,7 @@ def estimate_costs(file: Path, family: str | None, centile: float, out: Path | N
             advance()
 
     settings = {"path": str(file), "family": family, "centile": centile}
-    folder = open_folder(out, "costs", settings, [fingerprint(settings)])
+    folder = open_folder(out, "costs", settings)
     rows = [
         (name, e.cost_a, e.cost_b, e.fit.family, len(units[name])) for name, e in estimates.items()
     ]

@@ -1,7 +1,5 @@
 """Run folders. `run.json` says what a folder holds, and guards it against other runs."""
 
-import hashlib
-import json
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -13,38 +11,31 @@ import pandas as pd
 from ..cases.errors import InputError
 from ..cases.files import read_versioned, replacing, write_json
 from ..cases.table import guard, unguard
+from .inputs import fingerprint
 
 FORMAT = 1
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
 OUTPUTS = (
     "results.csv",
-    "agents.csv",
+    "units.csv",
     "market.csv",
     "claims.csv",
     "curves.csv",
     "agent",
     "report.html",
 )
-TEXT_COLUMNS = ("task", "policy", "rival", "agent", "name", "unit", "technology", "family", "claim")
-
-
-def fingerprint(settings: Any) -> str:
-    """Changes with the settings, and with the contents of any case or agent that they name."""
-    digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
-    for file in _named_files(settings):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-def _named_files(value: Any, key: str = "") -> list[Path]:
-    if isinstance(value, dict):
-        return [file for k, v in sorted(value.items()) for file in _named_files(v, k)]
-    if not isinstance(value, str) or key not in ("case", "path", "policy", "rivals", "history"):
-        return []
-    path = Path(value)
-    files = [path] if path.is_file() else [*path.glob("*.*"), *path.glob("agent/*")]
-    inputs = (".csv", ".npz", ".m", ".xlsx")
-    return sorted(f for f in files if f.suffix.lower() in inputs or f.name == "case.toml")
+TEXT_COLUMNS = (
+    "task",
+    "policy",
+    "rival",
+    "agent",
+    "name",
+    "unit",
+    "technology",
+    "family",
+    "claim",
+    "job",
+)
 
 
 def open_folder(

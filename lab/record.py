@@ -10,11 +10,15 @@ import pandas as pd
 
 from ..baselines.gamlss import FAMILIES
 from ..cases.arrays import Array
+from ..cases.errors import whole
 from ..cases.files import replacing
-from ..envs.game import Game
+from ..envs.game import Game, generators
 from ..envs.match import Match
+from ..envs.policy import PolicyLike
+from ..envs.registry import make_game
 from .console import silent
 from .folder import save_table
+from .search import Play
 
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
@@ -27,13 +31,14 @@ class Record:
     profit: Array  # (days, units)
     arrays: dict[str, Array]  # (days, periods, ...), as the game's `detail` names them
     notes: dict[str, Array]  # (days, units), from policies that have a `notes` method
+    plays: list[Play]  # for the measures that ask what else agents could have done
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
 
     def last(self, days: int) -> "Record":
         arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
-        return Record(self.game, self.profit[-days:], arrays, notes)
+        return Record(self.game, self.profit[-days:], arrays, notes, self.plays[-days:])
 
     def market_table(self) -> pd.DataFrame:
         """A row per period."""
@@ -65,42 +70,91 @@ class Record:
         save_table(folder / "market.csv", self.market_table())
         save_table(folder / "units.csv", self.unit_table())
         arrays: dict[str, Any] = {"profit": self.profit, **self.arrays}
+        if "inc" not in arrays:
+            del arrays["accepted"]  # the same as `dispatch`
         with replacing(folder / "periods.npz") as path:
             np.savez_compressed(path, **arrays)
 
 
-def rounds(match: Match, count: int) -> Iterator[Array]:
+def rounds(match: Match, count: int, plays: list[Play] | None = None) -> Iterator[Array]:
     """Plays `count` days, or rounds of curtailment, yielding each one's (copies, units) profit."""
     game = match.game
     for _ in range(count):
         if match.last.truncated:
             match.reset()
-        profit = np.zeros(())
+        today, actions, profit = game.today, [], np.zeros(())
         for _ in game.steps:
             match.step()
             assert game.outcome
+            actions.append(game.actions[0])
             profit = profit + game.outcome.profit
+        if plays is not None:
+            plays.append(Play.of(game, today, actions))
         yield profit
+
+
+class Recorder:
+    """Fills a `Record` from the first copy of a game, a day at a time."""
+
+    def __init__(self, game: Game, count: int) -> None:
+        self.game, self.quick, self.count, self.days = game, game.quickest(), count, 0
+        self.record = Record(game, np.zeros((count, len(game.plants.names))), {}, {}, [])
+
+    def add(self, profit: Array) -> None:
+        """Call it after a day's last step, with that day in `record.plays`."""
+        assert self.game.outcome
+        arrays = self.record.arrays
+        least = self.quick.least_cost(self.record.plays[-1].today)
+        for name, values in (self.game.detail(self.game.outcome) | {"least_cost": least}).items():
+            if name not in arrays:
+                kind = float if values[0].size < SMALL_ARRAY else np.float32
+                arrays[name] = np.zeros((self.count, *values.shape[1:]), kind)
+            arrays[name][self.days] = values[0]
+        self.record.profit[self.days] = profit[0]
+        self.days += 1
 
 
 def record(match: Match, days: int, advance: Callable[..., None] = silent) -> Record:
     """Plays on from where `match` stands, and records its first copy."""
     game = match.game
-    count = days * game.rounds_per_day
-    profits, arrays = np.zeros((count, len(game.plants.names))), {}
-    notes: dict[str, Array] = {}
-    for i, profit in enumerate(rounds(match, count)):
-        assert game.outcome
-        profits[i] = profit[0]
-        for name, values in game.detail(game.outcome).items():
-            if name not in arrays:
-                kind = float if values[0].size < SMALL_ARRAY else np.float32
-                arrays[name] = np.zeros((count, *values.shape[1:]), kind)
-            arrays[name][i] = values[0]
+    recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
+    run = recorder.record
+    for day, profit in enumerate(rounds(match, recorder.count, run.plays)):
+        recorder.add(profit)
         for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):
             for name, values in getattr(policy, "notes", dict)().items():
-                if name not in notes:
-                    notes[name] = np.full(profits.shape, np.nan)
-                notes[name][i, seats.units[seats.units >= 0]] = values
+                if name not in run.notes:
+                    run.notes[name] = np.full(run.profit.shape, np.nan)
+                run.notes[name][day, seats.units[seats.units >= 0]] = values
         advance(1 / game.rounds_per_day)
-    return Record(game, profits, arrays, notes)
+    return run
+
+
+def evaluate(
+    env: str, policy: PolicyLike = "truthful", days: int = 30, seed: int = 0, **options: Any
+) -> Record:
+    """Plays a policy, or a mapping from agents to policies, in a new environment."""
+    match = Match(make_game(env, **options), [], policy)
+    match.reset(generators(seed, 1))
+    return record(match, days)
+
+
+def record_loop(
+    env: Any, act: Callable[[dict[str, Array]], Any], days: int = 30, seed: int = 0
+) -> Record:
+    """Records your own code in a parallel environment. `act` maps observations to actions, by agent."""
+    game: Game = env.unwrapped.game
+    recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
+    observations, _ = env.reset(seed=seed)
+    for _ in range(recorder.count):
+        if not env.agents:
+            observations, _ = env.reset()
+        today, actions, profit = game.today, [], np.zeros(())
+        for _ in game.steps:
+            observations, *_ = env.step(act(observations))
+            assert game.outcome
+            actions.append(game.actions[0])
+            profit = profit + game.outcome.profit
+        recorder.record.plays.append(Play.of(game, today, actions))
+        recorder.add(profit)
+    return recorder.record

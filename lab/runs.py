@@ -1,6 +1,7 @@
 """`gridbid run` and `gridbid train`."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from . import metrics
 from .config import Config
 from .console import print_table, progress
 from .folder import open_folder, save_table
-from .learning import scoring_seed, train_deep, training_seed
+from .learning import train_deep
 from .record import Record, record
 
 
@@ -30,16 +31,17 @@ def run(config: Config, out: Path | None = None) -> Path:
 
 
 def train(config: Config, out: Path | None = None) -> Path:
-    """Trains, saves the agent, and records it on days that it has not seen."""
-    days, seed = config.benchmark.scoring_days, scoring_seed(config.seed)
-    truthful = _started(config, "truthful", days, seed)
-    seeds = {"training": training_seed(config.seed), "scoring": seed}
-    folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=seeds)
+    """Trains or resumes, saves the agent, and records it on days that it has not seen."""
+    if config.train.algorithm == "dqn":
+        config = config.model_copy(update={"options": {"discrete": True} | config.options})
+    days, seed = config.benchmark.scoring_days, config.seed
+    truthful = _started(config, "truthful", days, seed, weeks="scoring")
+    folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=[seed])
     with progress(f"Training {config.train.algorithm}, days", config.train.days) as advance:
-        actor, curve = train_deep(config, config.seed, advance)
+        actor, curve = train_deep(config, seed, advance, folder)
     actor.save(folder / "agent")
     save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
-    played = _play(_started(config, actor, days, seed), days)
+    played = _play(_started(config, actor, days, seed, weeks="scoring"), days)
     played.save(folder)
     agents = played.game.select(config.agents)
     rows = [
@@ -51,7 +53,7 @@ def train(config: Config, out: Path | None = None) -> Path:
     return folder
 
 
-def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: int) -> Match:
+def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: Any) -> Match:
     game = config.game(1, engine=config.options.get("engine", config.engine), **options)
     if "max_cycles" not in config.options:
         game.max_cycles = days * game.rounds_per_day * len(game.steps)

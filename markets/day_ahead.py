@@ -121,11 +121,12 @@ class DayAheadAuction:
         pricing: str = "uniform",
         engine: str = "clarabel",
         shares: Array | None = None,
+        most: Array | None = None,
     ) -> None:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
         self.shares = case.loads.shares if shares is None else shares
         nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
-        self.operator = Operator(case, shares=shares, line_limits=nodal, engine=engine)
+        self.operator = Operator(case, shares=shares, line_limits=nodal, engine=engine, most=most)
 
     def clear(self, offers: Offers, levels: Array) -> Clearing:
         capacity = offers.capacity

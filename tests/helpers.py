@@ -1,5 +1,7 @@
 """Small cases written on the spot, random grids, and a second solver."""
 
+import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -129,3 +131,10 @@ def started(name="DayAhead-v0", seed=0, **options):
     env = gridbid.parallel_env(name, **options)
     env.reset(seed=seed)
     return env
+
+
+def example_profits(name, capsys):
+    """Runs an example, and returns the profits that it prints for before and after."""
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    found = re.search(r"Daily profit: (-?\d+) before, (-?\d+) after", capsys.readouterr().out)
+    return int(found[1]), int(found[2])

@@ -62,7 +62,7 @@ def experiment(job: tuple[int, Settings]) -> Experiment:
     match.reset(generators(settings.seed, 1))
     run = record(match, WARM_UP + settings.days).last(settings.days)
     prices = {"day_ahead": run["prices"].mean(axis=1)[:, run.game.case.units.node]}
-    volumes = {"day_ahead": run.arrays.get("position", run["dispatch"])}
+    volumes = {"day_ahead": run["accepted"]}
     for market in ("inc", "dec") if number > 2 else ():
         daily = pd.DataFrame(run[f"{market}_price"]).mean(axis=1).to_numpy()
         prices[market], volumes[market] = np.tile(daily[:, None], len(UNITS)), run[market]

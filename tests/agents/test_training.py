@@ -78,3 +78,42 @@ def test_an_agent_that_does_not_fit_or_is_damaged_is_refused(tmp_path):
     (agent / "agent.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(ValueError, match="newer gridbid"):
         Trained(agent)
+
+
+def short_task(algorithm, days, **train):
+    options = {"discrete": algorithm == "dqn", "strategic": ["GenCo3", "GenCo5"]}
+    train |= {"algorithm": algorithm, "days": days, "copies": 8, "checkpoints": 2}
+    return Task(options=options, train=train)
+
+
+@pytest.mark.parametrize("algorithm", ["sac", "td3", "dqn"])
+def test_each_algorithm_learns(algorithm):
+    task = short_task(algorithm, 1200, td3={"learning_starts": 500})
+    match = task.lineup(task.game(), train_deep(task, seed=0)[0])
+    match.reset(generators(99, 1))
+    assert metrics.profit(record(match, 5)) > 2 * (13_364 + 33_029)
+
+
+@pytest.mark.parametrize(("algorithm", "shared"), [("ppo", False), ("sac", True), ("dqn", False)])
+def test_resumed_training_ends_as_if_it_had_never_stopped(tmp_path, algorithm, shared):
+    settings = (
+        {"n_steps": 4} if algorithm == "ppo" else {"learning_starts": 20, "gradient_steps": 1}
+    )
+    task, days = short_task(algorithm, 160, shared=shared, **{algorithm: settings}), []
+
+    def stop_late(amount):
+        days.append(amount)
+        if sum(days) > 120:
+            raise KeyboardInterrupt
+
+    whole, curve = train_deep(task, 0)
+    with pytest.raises(KeyboardInterrupt):
+        train_deep(task, 0, stop_late, tmp_path)
+    days.clear()
+    resumed, resumed_curve = train_deep(task, 0, days.append, tmp_path)
+    assert 80 <= days[0] < 120
+    assert resumed_curve == curve
+    assert list(whole.networks) == (["shared"] if shared else ["gen_0", "gen_1"])
+    for name, layers in whole.networks.items():
+        assert np.array_equal(layers[0].weight, resumed.networks[name][0].weight)
+    assert list(tmp_path.glob("tensorboard/*/events*"))

@@ -48,7 +48,7 @@ def test_the_optimiser_matches_a_dense_grid(family, mu, sigma, cost):
 def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule):
     match = started(Spo(families=[family], warm_up=40), "TwoSettlement-v0", redispatch_rule=rule)
     run, grid = record(match, 41).last(1), np.linspace(0, 100, 50_001)
-    values, units = match.game.decode(match.actions), match.game.case.units
+    values, units = match.game.decode(match.game.actions), match.game.case.units
     for market, unit in [("day_ahead", 5), ("inc", 2), ("dec", 4)]:
         note = {k.removeprefix(market + "_"): v[0, unit] for k, v in run.notes.items()}
         shape = [note[name] for name in ("nu", "tau")[: len(SHAPES[family])]]
@@ -56,7 +56,7 @@ def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule):
             gamlss.distribution(family, note["mu"], note["sigma"], *shape),
             note["volume"],
         )
-        start = run["position"][0, :, unit].mean() * (rule == "physical" and market != "day_ahead")
+        start = run["accepted"][0, :, unit].mean() * (rule == "physical" and market != "day_ahead")
         end = start - volume if (market, rule) == ("dec", "physical") else start + volume
         cost = abs(units.cost(np.array(end)) - units.cost(np.array(start)))[unit]
         expected = (

@@ -45,7 +45,7 @@ def test_given_policies_play_the_day_ahead_market(policy):
     play(env)
     detail = env.game.detail(env.game.outcome)
     assert (detail["offer_a"] != env.game.case.units.cost_a).any()
-    assert_allclose(detail["position"], env.game.outcome.result.position)
+    assert_allclose(detail["accepted"], env.game.outcome.result.position)
     assert_allclose(detail["dispatch"], gridbid.clear("six_node").dispatch[None], atol=1e-4)
 
 
@@ -63,9 +63,9 @@ def test_forecast_errors_are_balanced():
         play(env)
         day = env.game.detail(env.game.outcome)
         assert_allclose(day["dispatch"].sum(axis=2), day["demand"] - day["shed"])
-        assert_allclose(day["dispatch"][..., nuclear], day["position"][..., nuclear] / 2, atol=1e-5)
+        assert_allclose(day["dispatch"][..., nuclear], day["accepted"][..., nuclear] / 2, atol=1e-5)
         assert (np.abs(day["real_time_flows"]) <= env.game.case.branches.capacity_mw + 1e-5).all()
-        misses.append(np.log(day["demand"] / day["position"].sum(axis=2)))
+        misses.append(np.log(day["demand"] / day["accepted"].sum(axis=2)))
         above += (day["dispatch"] > units.available_mw + 1)[..., wind].sum()
     assert np.std(misses) == pytest.approx(0.03, rel=0.25)
     assert above > 0

@@ -1,0 +1,86 @@
+"""The state of models in training, as arrays and JSON in one file. It holds no pickle."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..cases.errors import InputError
+from ..cases.files import replacing
+
+FORMAT = 1
+COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")
+BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+
+
+def state_of(model: Any) -> dict[str, Any]:
+    state = {
+        "parameters": model.get_parameters(),
+        "counters": {name: getattr(model, name) for name in COUNTERS if hasattr(model, name)},
+        "rewards": {name: float(value) for name, value in vars(model.env.ret_rms).items()},
+        "log_ent_coef": getattr(model, "log_ent_coef", None),
+    }
+    if buffer := getattr(model, "replay_buffer", None):
+        state["buffer"] = {name: getattr(buffer, name)[: buffer.size()] for name in BUFFER}
+        state["place"] = [buffer.pos, buffer.full]
+    return state
+
+
+def restore(model: Any, state: dict[str, Any]) -> None:
+    model.set_parameters(state["parameters"])
+    for name in set(COUNTERS) & set(state["counters"]):
+        setattr(model, name, state["counters"][name])
+    moments = model.env.ret_rms
+    moments.mean, moments.var, moments.count = (
+        np.float64(state["rewards"][k]) for k in ("mean", "var", "count")
+    )
+    if state["log_ent_coef"] is not None:
+        model.log_ent_coef.data.copy_(state["log_ent_coef"])
+    if buffer := getattr(model, "replay_buffer", None):
+        buffer.pos, buffer.full = state["place"]
+        for name in BUFFER:
+            getattr(buffer, name)[: buffer.size()] = state["buffer"][name]
+
+
+def save(path: Path, state: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, torch.Tensor | np.ndarray):
+            tensor = isinstance(value, torch.Tensor)
+            arrays[name := f"array_{len(arrays)}"] = value.detach().numpy() if tensor else value  # type: ignore[union-attr]
+            return {"tensor" if tensor else "array": name}
+        if isinstance(value, dict):
+            return {"items": [[key, encode(item)] for key, item in value.items()]}
+        if isinstance(value, list | tuple):
+            return [encode(item) for item in value]
+        return value.item() if isinstance(value, np.generic) else value
+
+    tree = json.dumps({"format": FORMAT, "state": encode(state)})
+    with replacing(path) as temporary:
+        np.savez(temporary, tree=tree, **arrays)
+
+
+def load(path: Path) -> dict[str, Any]:
+    def decode(value: Any) -> Any:
+        if isinstance(value, list):
+            return [decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        if "items" in value:
+            return {key: decode(item) for key, item in value["items"]}
+        return (
+            torch.tensor(arrays[value["tensor"]]) if "tensor" in value else arrays[value["array"]]
+        )
+
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            tree = json.loads(str(arrays["tree"]))
+            if tree["format"] > FORMAT:
+                raise ValueError("it needs a newer gridbid")
+            return decode(tree["state"])
+    except (OSError, EOFError, ValueError, LookupError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot resume from {path}: {error}. Delete it to start again.") from None

@@ -1,0 +1,158 @@
+"""The jobs of a benchmark. Each is self-contained, and gives the same result wherever it runs."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..agents.actor import Actor
+from ..agents.settings import TUNED
+from ..cases.errors import InputError
+from ..envs.curve import Curve
+from ..envs.game import generators
+from ..envs.match import Match
+from ..envs.policy import Policy, make_policy
+from . import metrics
+from .config import PolicySpec, Task, validate_task
+from .inputs import fingerprint, pack, unpacked
+from .learning import practise, train_deep
+from .record import record, rounds
+
+CROSS_PLAY_PRACTICE = 0.05  # of the training days
+# stable-baselines3 seeds global generators, so two jobs must not share a process at one time.
+ONE_AT_A_TIME = threading.Lock()
+
+
+class Result(NamedTuple):
+    rows: list[dict[str, Any]]
+    curve: Curve
+    actor: Actor | None
+
+
+def label(spec: PolicySpec) -> str:
+    if isinstance(spec, str):
+        return spec
+    arguments = ", ".join(f"{key}={value}" for key, value in spec.items() if key != "name")
+    return str(spec.get("label") or f"{spec.get('name')}({arguments})".removesuffix("()"))
+
+
+def _unlabelled(spec: PolicySpec) -> dict[str, Any]:
+    return (
+        {"name": spec} if isinstance(spec, str) else {k: v for k, v in spec.items() if k != "label"}
+    )
+
+
+def is_deep(spec: PolicySpec) -> bool:
+    """Whether it is an algorithm to train, as against an agent that has been trained."""
+    return _unlabelled(spec).get("name") in TUNED and "path" not in _unlabelled(spec)
+
+
+def for_policy(task: Task, spec: PolicySpec) -> Task:
+    """The task with only the settings that this policy uses, so that others can change freely."""
+    data, arguments = task.model_dump(exclude={"extra_policies", "cross_play"}), _unlabelled(spec)
+    name, train = arguments.pop("name", ""), data["train"]
+    data["train"] = {key: train[key] for key in ("days", "engine")}
+    if is_deep(spec):
+        data["train"] = {k: v for k, v in train.items() if k not in TUNED}
+        data["train"] |= {"algorithm": name, name: TUNED[name] | train[name] | arguments}
+        data["options"] = {"discrete": True} | data["options"] if name == "dqn" else data["options"]
+    return validate_task(data)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`settings` is plain data. `files` holds what it names, so a worker needs no shared disk."""
+
+    settings: dict[str, Any]
+    actors: Mapping[str, Actor] = field(default_factory=dict)  # for cross-play, by label
+    files: dict[str, Any] = field(init=False)
+    key: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files", pack(self.settings))
+        object.__setattr__(self, "key", fingerprint(self.settings))
+
+
+def check(task: Task, spec: PolicySpec) -> None:
+    """Finds bad input before any job starts."""
+    task = for_policy(task, spec)
+    game = task.game(engine=task.train.engine)
+    try:
+        task.lineup(game, "truthful" if is_deep(spec) else _unlabelled(spec)).reset()
+    except InputError as error:
+        raise InputError(f"Task {task.name!r}, policy {label(spec)!r}: {error}") from None
+
+
+def run_job(job: Job) -> Result:
+    with ONE_AT_A_TIME, unpacked(job.settings, job.files) as settings:
+        task = validate_task(settings.pop("task"))
+        return (
+            score(task, **settings)
+            if "policy" in settings
+            else cross_play(task, job.actors, **settings)
+        )
+
+
+def score(
+    task: Task, policy: PolicySpec, seed: int, days: int, search_days: int, candidates: int
+) -> Result:
+    """Trains on the compiled engine, then scores on Clarabel, with other seeds and days."""
+    player: Policy
+    actor, curve = None, Curve()
+    if is_deep(policy):
+        player, curve = train_deep(task, seed)
+        actor = player
+    elif hasattr(player := make_policy(_unlabelled(policy)), "learn"):
+        curve = practise(task, player, seed)
+    game = task.game(1, "scoring", engine="clarabel")
+    match = task.lineup(game, player)
+    match.reset(generators(seed, 1), keep=[player] if hasattr(player, "learn") else [])
+    run = record(match, days)
+    row = metrics.summary(run, task.agents)
+    gain = index = np.nan
+    if search_days:
+        gain = metrics.exploitability(run, task.agents, search_days, candidates).sum()
+        index = metrics.collusion_index(run, task.agents, search_days, candidates)
+    regret = gain / max(gain + abs(row["profit"]), 1e-9)
+    searched = {"exploitability": gain, "regret": regret, "collusion": index}
+    return Result([{"profit": row["profit"], **searched, **row}], curve, actor)
+
+
+def cross_play(
+    task: Task,
+    actors: Mapping[str, Actor],
+    policies: list[PolicySpec],
+    seed: int,
+    days: int,
+    trained: list[str],
+) -> Result:
+    """The profit of the largest agent under each policy, when each policy plays the others.
+
+    Deep agents play as trained. Learning baselines start afresh, and practise in each pairing.
+    """
+    game, rows = task.game(1, "scoring", engine=task.train.engine), []
+    agents = game.select(task.agents)
+    seat = max(agents, key=lambda agent: game.capacity[game.index(agent)].sum())
+    for own in policies:
+        for rival in policies:
+            # Two objects, even for one policy, so that neither learns from the other's results.
+            pair = [_player(spec, actors) for spec in (own, rival)]
+            match = Match(game, [], task.seating(game, pair[1]) | {seat: pair[0]})
+            match.reset(generators(seed, 1))
+            practice = int(CROSS_PLAY_PRACTICE * task.train.days) * any(
+                hasattr(p, "learn") for p in pair
+            )
+            profits = np.concatenate([*rounds(match, (practice + days) * game.rounds_per_day)])
+            earned = game.by_agent(profits[practice * game.rounds_per_day :])[:, game.index(seat)]
+            rows.append(
+                {"policy": label(own), "rival": label(rival), "profit": earned.sum() / days}
+            )
+    return Result(rows, [], None)
+
+
+def _player(spec: PolicySpec, actors: Mapping[str, Actor]) -> Policy:
+    if actor := actors.get(label(spec)):
+        return Actor(actor.networks, actor.about)
+    return make_policy(_unlabelled(spec))
