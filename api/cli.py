@@ -133,7 +133,10 @@ def benchmark(
 @app.command()
 def reproduce(
     paper: Annotated[
-        str, typer.Argument(metavar="PAPER", help="acewem-six-node, acewem-gb or shetland.")
+        str,
+        typer.Argument(
+            metavar="PAPER", help="acewem-six-node, acewem-gb, shetland or transmission-rights."
+        ),
     ],
     demand: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For acewem-gb: NESO's demand.")
@@ -150,6 +153,58 @@ def reproduce(
     files = {"demand": demand, "prices": prices}
     given = [f"{key}={json.dumps(str(path))}" for key, path in files.items() if path]
     _finish(rerun(paper, [*given, *(overrides or ())], out))
+
+
+@app.command()
+def charges(
+    case: CaseName,
+    asset: Annotated[
+        list[str], typer.Option(metavar="BRANCH", help="A branch or link. Repeat for more.")
+    ],
+    revenue: Annotated[float, typer.Option(help="The requirement for each day.")],
+    day: Day = "0",
+    days: Annotated[int, typer.Option(help="How many days, from --day.")] = 1,
+    window: Annotated[str, typer.Option(help="Share by period, day, month or year.")] = "period",
+    cap: Annotated[bool, typer.Option(help="Charge no party more than its benefit.")] = True,
+    old_capacity: Annotated[
+        float | None, typer.Option(help="Keep an older asset of this many MW.")
+    ] = None,
+    old_reactance: Annotated[
+        float | None, typer.Option(help="Its reactance, if different.")
+    ] = None,
+    shortage: Annotated[
+        list[str] | None, typer.Option(metavar="SHARE:PRICE", help="A step of the shortage curve.")
+    ] = None,
+    engine: Engine = "clarabel",
+    as_json: Json = False,
+) -> None:
+    """Share an asset's revenue requirement among those who benefit from it."""
+    from .lab.charges import charges as share
+    from .lab.console import as_text, print_table, progress
+
+    older = {"capacity_mw": old_capacity, "reactance": old_reactance}
+    study: dict[str, Any] = {"shortage_curve": [step.split(":") for step in shortage or ()]}
+    study["replacement"] = older if (old_capacity, old_reactance) != (None, None) else None
+    with progress("Days", days) as advance:
+        result = share(
+            case,
+            asset,
+            revenue,
+            day=day,
+            days=days,
+            window=window,
+            capped=cap,
+            engine=engine,
+            advance=advance,
+            **study,
+        )
+    totals = {column: result.by(column) for column in ("name", "owner", "region")}
+    if as_json:
+        data = {column: table.set_index(column).to_dict() for column, table in totals.items()}
+        return print(json.dumps(data.pop("name") | {"unrecovered": result.unrecovered} | data))
+    for table in totals.values():
+        print_table(table[table.benefit > 0])
+    print(f"Unrecovered: {as_text(result.unrecovered)} of {as_text(result.requirement)}")
 
 
 @app.command("estimate-cost")

@@ -35,6 +35,16 @@ for _name, _target, _summary in [
     ),
     ("TwoSettlement-v0", "real_time:TwoSettlement", "Offer day-ahead, then bid in real time"),
     ("Curtailment-v0", "curtailment:Curtailment", "Bid each hour to have wind output cut"),
+    (
+        "TransmissionRights-v0",
+        "rights:TransmissionRights",
+        "Buy transmission rights, then offer day-ahead",
+    ),
+    (
+        "BeneficiaryPays-v0",
+        "beneficiary:BeneficiaryPays",
+        "Offer day-ahead, and pay for a line's benefit",
+    ),
 ]:
     register_game(_name, f"gridbid.envs.{_target}", _summary)
 

@@ -1,15 +1,16 @@
 """A `Case`: a grid, its generators and its demand. It never changes once made."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from .arrays import Array, Frozen
 from .errors import InputError, whole
+from .extras import Constraints, Links, LossBlocks, Reserve
 from .table import Spelling
 from .text import Schema
 
@@ -38,6 +39,9 @@ class Settings(Spelling):
     shortage_price: float = Field(3000, gt=0, le=1e6)
     year: int = Field(2012, ge=1900, le=2200)  # the calendar for demand_profiles.csv
     noise: Noise | None = None
+    free_disposal: bool = False
+    n_minus_1: bool | tuple[str, ...] = False  # all branches, or those whose loss must be safe
+    emergency_rating: float = Field(1.0, gt=0)  # multiplies line limits after such a loss
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -82,6 +86,12 @@ class Branches(Frozen):
     end: Array
     reactance: Array
     capacity_mw: Array  # infinite for no limit
+    shifted_mw: Array = field(default_factory=lambda: np.zeros(0))  # a phase shifter's own push
+
+    def __post_init__(self) -> None:
+        if not len(self.shifted_mw):
+            object.__setattr__(self, "shifted_mw", np.zeros(len(self.names)))
+        super().__post_init__()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +103,7 @@ class Loads(Frozen):
     levels: Array  # (days, periods, series)
     shares: Array  # (series, loads)
     first_date: dt.date | None = None
+    owner: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +115,11 @@ class Case(Frozen):
     branches: Branches
     loads: Loads
     settings: Settings
+    links: Links = field(default_factory=Links)
+    losses: LossBlocks = field(default_factory=LossBlocks)
+    constraints: Constraints = field(default_factory=Constraints)
+    reserve: Reserve = field(default_factory=Reserve)
+    node_regions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -138,6 +154,19 @@ class Case(Frozen):
     @property
     def shortage_price(self) -> float:
         return self.settings.shortage_price
+
+    @property
+    def extended_features(self) -> list[str]:
+        """What this case has that only the Clarabel engine covers."""
+        features = {
+            "losses": len(self.losses.mw),
+            "HVDC links": self.links.names,
+            "security constraints": self.constraints.names,
+            "N-1 limits": self.settings.n_minus_1,
+            "reserve": self.reserve.names,
+            "free disposal": self.settings.free_disposal,
+        }
+        return [name for name, present in features.items() if present]
 
     @cached_property
     def offer_floor(self) -> float:
@@ -182,3 +211,15 @@ class Case(Frozen):
         by_node = np.zeros((*shares.shape[:-1], len(self.node_names)))
         np.add.at(by_node.T, self.loads.node, shares.T)
         return by_node
+
+
+Rows = TypeVar("Rows", bound=Frozen)
+
+
+def rows_of(group: Rows, rows: Array) -> Rows:
+    """Some rows of units, branches or any other table, by mask or by position."""
+
+    def take(column: Any) -> Any:
+        return tuple(np.array(column, object)[rows]) if isinstance(column, tuple) else column[rows]
+
+    return type(group)(**{f.name: take(getattr(group, f.name)) for f in fields(group)})  # type: ignore[arg-type]

@@ -1,17 +1,19 @@
 """Reads a case from its tables, and reports all that is wrong with them at once."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 from .case import Branches, Case, Loads, Settings, Units
-from .errors import InputError, Problems, suggest
+from .errors import InputError, Problems, one_of, suggest
+from .extras import read_constraints, read_links, read_losses, read_reserve
 from .limits import MAX_NODES
 from .series import PERIOD, TOTAL, Series, read_profiles, read_series, value_columns
-from .table import Table, key, read_table, unguard
+from .table import Table, key, make_table, read_table, unguard
 from .text import read_toml, validate
 
 # The required columns of each table, then its optional ones.
@@ -21,10 +23,14 @@ COLUMNS = {
         ["technology", "availability", "min_mw", "owner", "strategic"],
     ),
     "branches": (["from", "to", "reactance", "capacity_mw"], ["name"]),
-    "loads": (["name", "node"], ["share"]),
+    "loads": (["name", "node"], ["share", "owner"]),
     "demand": ([PERIOD], []),
     "demand_profiles": (["month", "day_type"], []),
-    "nodes": (["name"], ["x", "y"]),
+    "nodes": (["name"], ["x", "y", "region"]),
+    "links": (["name", "from", "to", "capacity_mw"], ["min_mw", "sets_risk"]),
+    "losses": (["branch", "mw", "loss_factor"], []),
+    "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
+    "reserve": (["name", "mw", "price"], ["unit", "node"]),
 }
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
 
@@ -51,11 +57,54 @@ def read_folder(folder: Path) -> Case:
     return build_case(folder.resolve().name, tables, settings, problems)
 
 
+def case_from_tables(
+    settings: Mapping[str, Any] | None = None, name: str = "case", **tables: Any
+) -> Case:
+    """A case from DataFrames or lists of dicts, named and checked as the files of a folder are."""
+    checked, problems, made = validate(Settings, settings or {}, "settings"), Problems(), {}
+    for kind, table in tables.items():
+        records = table.to_dict("records") if hasattr(table, "to_dict") else list(table)
+        header = list(dict.fromkeys(column for record in records for column in record))
+        rows = [header, *([_cell(record.get(column)) for column in header] for record in records)]
+        required = COLUMNS[one_of("table", kind, COLUMNS)][0]
+        if records:
+            made[kind] = make_table(kind, list(enumerate(rows, 1)), required, problems, checked)
+    return build_case(name, made, checked, problems)
+
+
+def _cell(value: object) -> str:
+    return "" if value is None or value != value else str(value)
+
+
 def build_case(name: str, tables: dict[str, Table], settings: Settings, problems: Problems) -> Case:
+    if not {"generators", "loads"} <= set(tables) or not {"demand", "demand_profiles"} & set(
+        tables
+    ):
+        raise InputError(
+            f"{name} needs the tables generators, loads and demand. It has: {', '.join(tables)}."
+        )
     nodes = _node_names(tables)
     units = _units(tables["generators"], nodes)
     branches = _branches(tables.get("branches"), nodes)
     xy = _coordinates(tables.get("nodes"), nodes)
+    links = read_links(tables.get("links"), nodes, branches.names)
+    circuits = branches.names + links.names
+    losses = read_losses(tables.get("losses"), circuits)
+    constraints = read_constraints(tables.get("constraints"), circuits, units.names)
+    reserve = read_reserve(tables.get("reserve"), nodes, units.names, units.node)
+    for outage in settings.n_minus_1 if isinstance(settings.n_minus_1, tuple) else ():
+        if outage not in branches.names:
+            hint = suggest(outage, branches.names)
+            problems.append(f"case.toml, n_minus_1: unknown branch {outage!r}. {hint}")
+    regions = {}
+    if "nodes" in tables:
+        regions = dict(
+            zip(
+                tables["nodes"].names("name"),
+                map(unguard, tables["nodes"].text("region")),
+                strict=True,
+            )
+        )
     try:
         loads, period_hours = _loads(tables, nodes, settings)
     except InputError as error:
@@ -63,7 +112,18 @@ def build_case(name: str, tables: dict[str, Table], settings: Settings, problems
     problems.raise_any()
     hours = settings.period_hours or period_hours or 1.0
     settings = settings.model_copy(update={"period_hours": hours})
-    case = Case(name, nodes, xy, units, branches, loads, settings)
+    parts = links, losses, constraints, reserve
+    case = Case(
+        name,
+        nodes,
+        xy,
+        units,
+        branches,
+        loads,
+        settings,
+        *parts,
+        tuple(regions.get(node, "") for node in nodes),
+    )
     if units.min_mw.sum() > case.total_demand.min() + 1e-6 and units.min_mw.any():
         raise InputError(
             f"{tables['generators'].source}, min_mw: minimum outputs total "
@@ -78,8 +138,8 @@ def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
     names: list[str] = []
     if "nodes" in tables:
         names += tables["nodes"].names("name")
-    if "branches" in tables:
-        names += tables["branches"].names("from", False) + tables["branches"].names("to", False)
+    for kind in {"branches", "links"} & set(tables):
+        names += tables[kind].names("from", False) + tables[kind].names("to", False)
     if not names:
         used = tables["generators"].names("node", False) + tables["loads"].names("node", False)
         names = list(dict.fromkeys(filter(None, used)))
@@ -171,7 +231,8 @@ def _loads(
         series, shares = read_series(demand, demand.amounts(TOTAL)[:, None]), _shares(table)
     else:
         series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
-    return Loads(names, node, series.values, shares, series.first_date), series.period_hours
+    owner = tuple(map(unguard, table.text("owner")))
+    return Loads(names, node, series.values, shares, series.first_date, owner), series.period_hours
 
 
 def _shares(table: Table) -> Array:

@@ -104,15 +104,15 @@ class Table:
                 self.report(row, column, f"{name!r} is also in row {self.rows[first[name]][0]}")
         return names
 
-    def lookup(self, column: str, known: Sequence[str], what: str) -> Array:
-        """The position in `known` of each name in the column."""
+    def lookup(self, column: str, known: Sequence[str], what: str, optional: bool = False) -> Array:
+        """The position in `known` of each name in the column, or -1 for a blank."""
         index = {name: i for i, name in enumerate(known)}
-        names = self.names(column, unique=False)
+        names = tuple(map(unguard, self.text(column))) if optional else self.names(column, False)
         for row, name in enumerate(names):
             if name and name not in index:
                 hint = suggest(name, known) if len(self.problems) < 50 else ""
                 self.report(row, column, f"unknown {what} {name!r}. {hint}".strip())
-        return np.array([index.get(name, 0) for name in names], dtype=np.int64)
+        return np.array([index.get(name, 0 if name else -1) for name in names], dtype=np.int64)
 
     @cached_property
     def _decimal(self) -> str | None:

@@ -25,6 +25,7 @@ class DayAheadOptions(GameOptions):
     offer_floor: float | None = None
     offer_cap: float | None = None
     shocks: tuple[Shock, ...] = ()
+    constraints: Any = None  # a function that adds cvxpy constraints to the model
     noise: bool = True
     weeks: Literal["all", "training", "scoring"] = "all"
     start_day: int | dt.date | None = None
@@ -50,7 +51,7 @@ class DayAhead(Game):
         start = None if o.start_day is None else case.day_number(o.start_day)
         self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start, o.weeks)
         self.auction = DayAheadAuction(
-            case, o.congestion, o.pricing, o.engine, self.scenario.shares
+            case, o.congestion, o.pricing, o.engine, self.scenario.shares, constraints=o.constraints
         )
         self.operators = [self.auction.operator]
 
@@ -60,7 +61,7 @@ class DayAhead(Game):
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = case.periods * case.period_hours
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
-        rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead"})
+        rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead", "constraints"})
         nodes = tuple(case.node_names[node] for node in units.node)
         rules |= {"unit_names": units.names, "unit_nodes": nodes}
         self._seat(

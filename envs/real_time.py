@@ -36,7 +36,13 @@ class TwoSettlement(DayAhead):
         o, scenario = self.options, self.scenario
         self.rules["real_time_pricing"] = pricing = o.real_time_pricing or o.pricing
         self.balancing = RealTimeAuction(
-            self.case, o.redispatch_rule, pricing, o.engine, scenario.shares, scenario.most
+            self.case,
+            o.redispatch_rule,
+            pricing,
+            o.engine,
+            scenario.shares,
+            scenario.most,
+            o.constraints,
         )
         self.operators.append(self.balancing.operator)
 
@@ -111,7 +117,13 @@ class TwoSettlement(DayAhead):
     @cached_property
     def _nodal(self) -> DayAheadAuction:
         scenario, engine = self.scenario, self.options.engine
-        return DayAheadAuction(self.case, engine=engine, shares=scenario.shares, most=scenario.most)
+        return DayAheadAuction(
+            self.case,
+            engine=engine,
+            shares=scenario.shares,
+            most=scenario.most,
+            constraints=self.options.constraints,
+        )
 
     def least_cost(self, today: Day) -> Array:
         return self._least_cost(self._nodal, *_actual(today))

@@ -1,6 +1,7 @@
 """The day-ahead auction and its pricing rules."""
 
 import datetime as dt
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import EllipsisType
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..cases.arrays import Array, finite
 from ..cases.case import Case
-from ..cases.errors import InputError, one_of
+from ..cases.errors import InputError, InputWarning, one_of
 from ..cases.load import CaseLike, load_grid
-from .dispatch import Dispatch, NodalView
+from .dispatch import AnyDispatch, NodalView, by_node
 from .program import Segments
 from .system_operator import Operator
 
@@ -38,6 +39,21 @@ class Offers:
     def area(self, output: Array) -> Array:
         return (self.a + self.b * output) * output
 
+    def joined(self, other: "Offers") -> "Offers":
+        """These units, then the other's. All arrays are (copies or 1, periods or 1, units)."""
+        arrays = [(o.a, o.b, o.capacity) for o in (self, other)]
+        rows = np.broadcast_shapes(*(v.shape[:2] for own in arrays for v in own))
+        full = [[np.broadcast_to(v, (*rows, v.shape[2])) for v in own] for own in arrays]
+        return Offers(*(np.concatenate(pair, axis=2) for pair in zip(*full, strict=True)))
+
+
+def truthful_on(case: Case, day: int) -> Offers:
+    """As (1, periods or 1, units) arrays."""
+    units = case.units
+    return Offers(
+        units.cost_a[None, None], units.cost_b[None, None], units.available_mw[None, None]
+    )
+
 
 def truthful(case: Case) -> Offers:
     return Offers(case.units.cost_a, case.units.cost_b)
@@ -53,7 +69,8 @@ class Clearing(NodalView):
     case: Case
     offers: Offers
     pricing: str
-    solved: Dispatch
+    solved: AnyDispatch
+    levels: Array
     shares: Array  # of the loads in each demand series
     copy: int | EllipsisType = ...  # which of the batch this shows
 
@@ -80,7 +97,16 @@ class Clearing(NodalView):
 
     @property
     def profit(self) -> Array:
-        return self.revenue - self.case.units.cost(self.dispatch)
+        return self.revenue - self.case.units.cost(self.dispatch) + self.reserve_profit
+
+    @property
+    def reserve_profit(self) -> Array:
+        """By unit. Reserve is offered at cost, and paid its island's price."""
+        offers, units = self.case.reserve, self.dispatch.shape[-1]
+        if not offers.names:
+            return np.zeros(units)
+        margin = self.extended.reserve_prices[..., offers.node] - offers.price
+        return by_node(margin * self.extended.reserve, offers.unit, units + 1)[..., :units]
 
     @cached_property
     def energy(self) -> Array:
@@ -91,7 +117,7 @@ class Clearing(NodalView):
     def daily_profit(self) -> Array:
         """Money by unit, over the day."""
         units, output, hours = self.case.units, self.dispatch, self.case.period_hours
-        if self.pricing != "uniform":
+        if self.pricing != "uniform" or self.case.reserve.names:
             return self.profit.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
         revenue, squares = (
@@ -122,11 +148,19 @@ class DayAheadAuction:
         engine: str = "clarabel",
         shares: Array | None = None,
         most: Array | None = None,
+        constraints: Any = None,
     ) -> None:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
         self.shares = case.loads.shares if shares is None else shares
         nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
-        self.operator = Operator(case, shares=shares, line_limits=nodal, engine=engine, most=most)
+        self.operator = Operator(
+            case,
+            shares=shares,
+            line_limits=nodal,
+            engine=engine,
+            most=most,
+            constraints=constraints,
+        )
 
     def clear(self, offers: Offers, levels: Array) -> Clearing:
         capacity = offers.capacity
@@ -134,7 +168,7 @@ class DayAheadAuction:
         no_anchor = np.zeros((1, 1, capacity.shape[-1]))
         segments = Segments(offers.a, offers.b, least, capacity, capacity, no_anchor)
         solved = self.operator.solve(segments, levels)
-        return Clearing(self.case, offers, self.pricing, solved, self.shares)
+        return Clearing(self.case, offers, self.pricing, solved, levels, self.shares)
 
 
 def clear(
@@ -146,10 +180,12 @@ def clear(
     congestion: str = "nodal",
     pricing: str = "uniform",
     engine: str = "clarabel",
+    constraints: Any = None,
 ) -> Clearing:
     """Clears one day: by default the case's first, with truthful offers and nodal prices.
 
     `demand` is total MW, as one number or one per period, or else (periods, loads).
+    `constraints` is a function that takes the cvxpy model and returns more constraints.
     """
     case = load_grid(case)
     levels, shares = case.loads.levels[case.day_number(day)][None], case.loads.shares
@@ -157,11 +193,20 @@ def clear(
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
     offers = truthful(case) if offers is None else offers
     batch = checked_offers(case, offers, levels.shape[1])
-    if shares is case.loads.shares:
+    if shares is case.loads.shares and constraints is None:
         auction = _auction(case, congestion, pricing, engine)
     else:
-        auction = DayAheadAuction(case, congestion, pricing, engine, shares)
+        auction = DayAheadAuction(
+            case, congestion, pricing, engine, shares, constraints=constraints
+        )
     result = auction.clear(batch, levels)
+    if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
+        warnings.warn(
+            f"Negative prices cause non-physical losses of up to {wasted.max():.3g} MW, in "
+            f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses.",
+            InputWarning,
+            stacklevel=2,
+        )
     if max(np.ndim(offers.a), np.ndim(offers.b), np.ndim(offers.capacity)) == 3:
         return result
     return replace(result, offers=Offers(batch.a[0], batch.b[0], batch.capacity[0]), copy=0)

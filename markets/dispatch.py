@@ -82,6 +82,15 @@ class Dispatch:
 
         return self._merged(by_branch)
 
+    @property
+    def extended(self) -> "Extended":
+        """A lossless grid has none of the optional parts."""
+        by_branch, nodal, empty = 0 * self.flows, 0 * self.prices, self.x[..., :0]
+        blocks, added = np.stack([empty, empty], axis=2), empty[:, 0]
+        return Extended(
+            empty, by_branch, by_branch, nodal, empty, nodal, empty, blocks, empty, added
+        )
+
     @cached_property
     def total_demand(self) -> Array:
         total = self.main.levels @ self.main.program.spread.sum(axis=1)
@@ -101,6 +110,51 @@ class Dispatch:
         return np.divide(value, self.total_demand, out=self.prices.mean(axis=-1), where=loaded)
 
 
+class Extended(NamedTuple):
+    """The results of a grid's optional parts, with a row for each period."""
+
+    link_flows: Array  # MW as sent
+    losses: Array  # by branch, then link
+    non_physical_losses: Array  # the part of those that only wastes power, at a negative price
+    disposal: Array  # by node
+    reserve: Array  # by offer
+    reserve_prices: Array  # by node
+    link_prices: Array  # the shadow prices of the links' limits, signed as the flow
+    block_prices: Array  # (periods, forwards and backwards, loss blocks)
+    constraint_prices: Array  # the case's constraints, then its N-1 limits
+    added_prices: Array  # of a user's own constraints, flattened
+
+
+@dataclass(frozen=True, eq=False)
+class FullDispatch:
+    """As `Dispatch`, for a grid with optional parts."""
+
+    x: Array
+    segment_prices: Array
+    prices: Array
+    demand: Array
+    shed: Array
+    spill: Array
+    flows: Array
+    shadow_prices: Array
+    extended: Extended
+
+    @property
+    def total_demand(self) -> Array:
+        return self.demand.sum(axis=-1)
+
+    @property
+    def total_shed(self) -> Array:
+        return self.shed.sum(axis=-1)
+
+    @property
+    def system_price(self) -> Array:
+        return np.average(self.prices, axis=-1, weights=np.abs(self.demand) + 1e-12)
+
+
+AnyDispatch = Dispatch | FullDispatch
+
+
 def by_node(values: Array, node: Array, nodes: int) -> Array:
     """Sums the last axis into nodes."""
     total = np.zeros((*values.shape[:-1], nodes))
@@ -111,7 +165,7 @@ def by_node(values: Array, node: Array, nodes: int) -> Array:
 class NodalView:
     """The nodal results of a `Dispatch`: all its copies, or one."""
 
-    solved: Dispatch
+    solved: AnyDispatch
     copy: int | EllipsisType
 
     @property
@@ -138,3 +192,7 @@ class NodalView:
     def spill(self) -> Array:
         """Must-run output that no load can take, by node."""
         return self.solved.spill[self.copy]
+
+    @property
+    def extended(self) -> Extended:
+        return Extended(*(values[self.copy] for values in self.solved.extended))

@@ -31,20 +31,26 @@ class Model(NamedTuple):
     limits: Any
 
 
+def least_cost(
+    x: Any, a: Any, b: Any, lo: Any, hi: Any, network: list[Any], other_cost: Any = 0
+) -> Any:
+    """The auction. `network` ties the outputs to demand: by `state`, or with the optional parts."""
+    offered_cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
+    return cp.Problem(cp.Minimize(offered_cost + other_cost), [*network, x >= lo, x <= hi])
+
+
 def state(
     islands: Any, lines: Any, a: Any, b: Any, width: Any, need: Any, room: Any = None
 ) -> Model:
-    """The least-cost dispatch of a day. All but the first two arguments may be cvxpy parameters.
+    """A day on a lossless grid. All but the first two arguments may be cvxpy parameters.
 
     `x` is each segment's output above its lower bound, in every period. `need` is the demand
     that is left on each island, and `room` the capacity that is left in one direction of a line.
     """
     x = cp.Variable(a.shape)
-    offered_cost = a @ x + b @ cp.square(x)
     balance = need - islands @ x == 0  # written this way round, its dual is the price
     limits = [lines @ x <= room] if lines.shape[0] else []
-    problem = cp.Problem(cp.Minimize(offered_cost), [balance, x >= 0, x <= width, *limits])
-    return Model(problem, x, balance, limits)
+    return Model(least_cost(x, a, b, 0, width, [balance, *limits]), x, balance, limits)
 
 
 def all_segments(p: Program, segments: Segments, levels: Array) -> list[Array]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from types import EllipsisType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from ..cases.arrays import Array
 from ..cases.case import Case
 from ..cases.errors import InputError, one_of
 from .day_ahead import PRICING, Clearing, Offers, checked_offers, demand_levels, truthful
-from .dispatch import Dispatch, NodalView
+from .dispatch import AnyDispatch, NodalView
 from .program import Segments
 from .system_operator import Operator
 
@@ -36,7 +36,7 @@ class Redispatch(NodalView):
 
     case: Case
     position: Array  # the day-ahead dispatch
-    solved: Dispatch
+    solved: AnyDispatch
     settlement: Settlement
     copy: int | EllipsisType = ...
 
@@ -96,11 +96,14 @@ class RealTimeAuction:
         engine: str = "clarabel",
         shares: Array | None = None,
         most: Array | None = None,
+        constraints: Any = None,
     ) -> None:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
         self.acewem = one_of("redispatch_rule", rule, RULES) == "acewem"
         twice = np.tile(np.arange(len(case.unit_names)), 2)
-        self.operator = Operator(case, twice, shares, engine=engine, most=most)
+        self.operator = Operator(
+            case, twice, shares, engine=engine, most=most, constraints=constraints
+        )
 
     def clear(
         self,
@@ -155,7 +158,7 @@ def clear_real_time(
         raise InputError("clear_real_time starts from the result of gridbid.clear.")
     case, position = day_ahead.case, day_ahead.solved.x
     periods = position.shape[1]
-    levels, shares = day_ahead.solved.main.levels, day_ahead.shares
+    levels, shares = day_ahead.levels, day_ahead.shares
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
         if levels.shape[1] not in (1, periods):

@@ -9,6 +9,17 @@ import numpy as np
 
 from ..cases.arrays import Array
 
+# For problems that get no exact finish.
+EXACT = {
+    "tol_gap_rel": 1e-14,
+    "tol_gap_abs": 1e-9,
+    "tol_feas": 1e-9,
+    "iterative_refinement_reltol": 1e-15,
+    "iterative_refinement_abstol": 1e-15,
+    "iterative_refinement_max_iter": 50,
+    "iterative_refinement_stop_ratio": 1.1,
+}
+
 
 def run_clarabel(problem: Any, **settings: Any) -> bool:
     return _succeeds(problem, lambda: problem.solve(cp.CLARABEL, warm_start=False, **settings))

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from ..cases.arrays import Array
 from ..cases.case import Case
-from ..cases.errors import one_of
-from .dispatch import Dispatch, Part
+from ..cases.errors import InputError, one_of
+from .dispatch import AnyDispatch, Dispatch, Part
 from .network import Network
 from .program import Program, Segments, Solution, empty_solution, make_program
 
@@ -36,11 +36,25 @@ class Operator:
         line_limits: bool = True,
         engine: str = "clarabel",
         most: Array | None = None,
+        constraints: Any = None,
     ) -> None:
         self.most = case.units.available_mw if most is None else most
         self.case, self.line_limits = case, line_limits
         self.engine = one_of("engine", engine, ENGINES)
         self.node = case.units.node if unit is None else case.units.node[unit]
+        self.extended = None
+        if features := case.extended_features + ["added constraints"] * (constraints is not None):
+            if engine == "compiled":
+                raise InputError(
+                    f"The compiled engine does not cover {', '.join(features)}. "
+                    f'Use engine="clarabel" for {case.name}.'
+                )
+            if constraints is not None and not callable(constraints):
+                raise InputError("`constraints` must be a function of the model.")
+            from .extended import ExtendedEngine
+
+            unit = np.arange(len(self.node)) if unit is None else unit
+            self.extended = ExtendedEngine(case, unit, line_limits, constraints)
         shares = case.loads.shares if shares is None else shares
         self.spread = case.spread(shares)
         # The level at which each series brings one of its loads to that load's peak.
@@ -57,7 +71,9 @@ class Operator:
         # A solved cvxpy problem cannot be copied. Both caches are rebuilt on demand.
         return vars(self) | {"_programs": {}, "_clarabels": {}}
 
-    def solve(self, segments: Segments, levels: Array) -> Dispatch:
+    def solve(self, segments: Segments, levels: Array) -> AnyDispatch:
+        if self.extended:
+            return self.extended.solve(segments, levels @ self.spread)
         # One array type means one compiled version.
         segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
         levels = np.require(levels, float, ("C", "W"))

@@ -12,6 +12,7 @@ import pytest
 
 import gridbid
 from gridbid.cases.case import Branches, Case, Loads, Settings, Units
+from gridbid.cases.folder import case_from_tables
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
@@ -138,3 +139,14 @@ def example_profits(name, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     found = re.search(r"Daily profit: (-?\d+) before, (-?\d+) after", capsys.readouterr().out)
     return int(found[1]), int(found[2])
+
+
+def tables_case(units, loads, settings=None, **tables):
+    """`units` are (node, capacity, price), and `loads` is MW by node. Nodes are names."""
+    generators = [
+        {"name": f"G{i}", "node": node, "capacity_mw": mw, "cost_a": price, "cost_b": 0}
+        for i, (node, mw, price) in enumerate(units)
+    ]
+    rows = [{"name": f"Load {node}", "node": node} for node in loads]
+    demand = [{"period": 1} | {f"Load {node}": mw for node, mw in loads.items()}]
+    return case_from_tables(settings, generators=generators, loads=rows, demand=demand, **tables)

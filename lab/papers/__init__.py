@@ -12,7 +12,7 @@ from ..config import overridden
 from ..console import print_table
 from ..folder import open_folder, save_table
 
-PAPERS = ("acewem-six-node", "acewem-gb", "shetland")
+PAPERS = ("acewem-six-node", "acewem-gb", "shetland", "transmission-rights")
 
 
 def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None) -> Path:

@@ -1,0 +1,160 @@
+"""Beneficiary-pays charges, by clearing with and without an asset (Electricity Authority, E2, E7)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..cases.arrays import Array
+from ..cases.case import Case, rows_of
+from ..cases.errors import InputError, one_of
+from ..cases.text import Schema
+from .day_ahead import Clearing, DayAheadAuction, Offers
+
+
+class Replacement(Schema):
+    """An older asset that the grid would otherwise have kept (paragraph 42)."""
+
+    capacity_mw: float = Field(gt=0)
+    reactance: float | None = Field(None, gt=0)  # the asset's own, unless set
+
+
+class Counterfactual(Schema):
+    asset: tuple[str, ...] = Field(min_length=1)  # branches or links
+    replacement: Replacement | None = None
+    # (share of each load, price): the first shares are shed at these prices, and the rest at
+    # the case's shortage price.
+    shortage_curve: tuple[tuple[float, float], ...] = ()
+
+    @field_validator("asset", mode="before")
+    @classmethod
+    def _one_or_many(cls, asset: Any) -> Any:
+        return (asset,) if isinstance(asset, str) else asset
+
+
+class Benefits(NamedTuple):
+    """The gain in surplus per hour, by (copies, periods, party). A loss is negative."""
+
+    units: Array
+    loads: Array
+
+
+def without(case: Case, asset: Sequence[str], replacement: Replacement | None = None) -> Case:
+    """The grid with no such branches or links. Shift factors, N-1 limits and risk follow from it."""
+    branches, links, ac = case.branches, case.links, len(case.branch_names)
+    names = branches.names + links.names
+    chosen = np.isin(names, [one_of("branch", name, names) for name in asset])
+    if replacement:
+        mw, x = replacement.capacity_mw, replacement.reactance or branches.reactance
+        capacity = np.where(chosen[:ac], mw, branches.capacity_mw)
+        reactance = np.where(chosen[:ac], x, branches.reactance)
+        least, most = (
+            np.where(chosen[ac:], np.clip(v, -mw, mw), v) for v in (links.least_mw, links.most_mw)
+        )
+        branches = replace(branches, capacity_mw=capacity, reactance=reactance)
+        return replace(case, branches=branches, links=replace(links, least_mw=least, most_mw=most))
+    keep, rules, outages = ~chosen, case.constraints, case.settings.n_minus_1
+    renumbered = (np.cumsum(keep) - 1)[case.losses.circuit]
+    if isinstance(outages, tuple):
+        outages = tuple(name for name in outages if name not in asset)
+    return replace(
+        case,
+        branches=rows_of(branches, keep[:ac]),
+        links=rows_of(links, keep[ac:]),
+        losses=rows_of(replace(case.losses, circuit=renumbered), keep[case.losses.circuit]),
+        constraints=replace(rules, on_flows=rules.on_flows[:, keep]) if rules.names else rules,
+        settings=case.settings.model_copy(update={"n_minus_1": outages}),
+    )
+
+
+class TwoSolves:
+    """Clears the same offers on both grids. Surplus is measured from offers, not from true costs."""
+
+    def __init__(
+        self,
+        case: Case,
+        study: Counterfactual,
+        engine: str,
+        shares: Array | None = None,
+        constraints: Any = None,
+    ) -> None:
+        self.case, self.shares = case, case.loads.shares if shares is None else shares
+        self.step_share, self.step_price = np.array(study.shortage_curve, float).reshape(-1, 2).T
+        if (self.step_share <= 0).any() or self.step_share.sum() > 1 + 1e-9:
+            raise InputError("The shares of shortage_curve must be positive, and sum to at most 1.")
+        if ((self.step_price <= 0) | (self.step_price > case.shortage_price)).any():
+            raise InputError(
+                f"shortage_curve's prices must be from 0 to the shortage price, {case.shortage_price:g}."
+            )
+        grids = case, without(case, study.asset, study.replacement)
+        self.auctions = [
+            DayAheadAuction(
+                self._stepped(grid), engine=engine, shares=shares, constraints=constraints
+            )
+            for grid in grids
+        ]
+
+    def _stepped(self, case: Case) -> Case:
+        """Each step of the shortage curve acts as a unit at each node, sized by the period."""
+        steps, nodes, units = len(self.step_share), len(case.node_names), case.units
+        if not steps:
+            return case
+        count = len(units.names)
+        grown = rows_of(units, np.r_[np.arange(count), np.zeros(steps * nodes, int)])
+        extra = {
+            "node": np.tile(np.arange(nodes), steps),
+            "capacity_mw": 1e6,
+            "availability": 1,
+            "min_mw": 0,
+        }
+        columns = {name: getattr(grown, name).copy() for name in extra}
+        for name, values in extra.items():
+            columns[name][count:] = values
+        rules = case.constraints
+        if rules.names:
+            rules = replace(
+                rules, on_outputs=np.pad(rules.on_outputs, [(0, 0), (0, steps * nodes)])
+            )
+        return replace(case, units=replace(grown, **columns), constraints=rules)
+
+    def benefits(self, offers: Offers, levels: Array, cleared: Clearing | None = None) -> Benefits:
+        """`cleared` is the market's own result with the asset, which saves a solve."""
+        load, count = levels @ self.shares, len(self.case.unit_names)
+        stack = offers
+        if len(self.step_share):
+            demand = np.maximum(self.case.spread(load), 0)
+            mw = np.concatenate([share * demand for share in self.step_share], axis=-1)
+            price = np.repeat(self.step_price, demand.shape[-1]) + 0 * mw
+            stack, cleared = offers.joined(Offers(price, 0 * mw, mw)), None
+        surplus = []
+        for auction, known in zip(self.auctions, (cleared, None), strict=True):
+            result = known or auction.clear(stack, levels)
+            output = result.dispatch[..., :count]
+            units = result.unit_prices[..., :count] * output - offers.area(output)
+            units += result.reserve_profit[..., :count]
+            surplus.append(
+                (units, load * self._load_margin(result.prices[..., self.case.loads.node]))
+            )
+        return Benefits(*(first - second for first, second in zip(*surplus, strict=True)))
+
+    def _load_margin(self, price: Array) -> Array:
+        """A load's surplus per MW: each share of it is worth the price at which it would be shed."""
+        margin = (1 - self.step_share.sum()) * np.maximum(self.case.shortage_price - price, 0)
+        for share, worth in zip(self.step_share, self.step_price, strict=True):
+            margin += share * np.maximum(worth - price, 0)
+        return margin
+
+
+def counted(benefits: Benefits, hours: float) -> Array:
+    """Money by (copies, periods, units then loads), where positive and beyond the solver's noise."""
+    gains = np.concatenate(benefits, axis=-1)
+    return np.where(gains > 1e-2, gains * hours, 0)
+
+
+def allocate(benefit: Array, requirement: Array | float, capped: bool = True) -> Array:
+    """Shares each requirement among the last axis, in proportion to benefit."""
+    total = benefit.sum(axis=-1)
+    rate = np.divide(requirement, total, out=np.zeros(total.shape), where=total > 0)
+    return benefit * (np.minimum(rate, 1) if capped else rate)[..., None]

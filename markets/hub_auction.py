@@ -1,0 +1,66 @@
+"""An auction of balanced rights between each unit's node and one hub.
+
+It is a dispatch with no demand: each bid injects or withdraws at its node, and the hub takes
+the other side at no cost. So either engine can clear it, with the same rules for ties.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..cases.arrays import Array
+from ..cases.case import Case, rows_of
+from ..cases.extras import Constraints, LossBlocks, Reserve
+from .program import Segments
+from .system_operator import Operator
+
+
+class HubAuction:
+    def __init__(self, case: Case, hub: int, engine: str) -> None:
+        units, count = case.units, len(case.unit_names)
+        self.size = np.r_[units.available_mw, 2 * units.available_mw.sum() + 1]
+        traders = replace(
+            rows_of(units, np.r_[np.arange(count), 0]),
+            node=np.r_[units.node, hub],
+            capacity_mw=self.size,
+            availability=np.ones(count + 1),
+            min_mw=-self.size,
+        )
+        # Balanced rights supply no losses and buy no reserve, so only limits on flows apply.
+        rules = Constraints()
+        if case.constraints.names:
+            rules = rows_of(
+                case.constraints, np.flatnonzero(~case.constraints.on_outputs.any(axis=1))
+            )
+            rules = replace(rules, on_outputs=np.zeros((len(rules.names), count + 1)))
+        grid = replace(
+            case,
+            units=traders,
+            losses=LossBlocks(),
+            reserve=Reserve(),
+            links=replace(case.links, sets_risk=0 * case.links.sets_risk),
+            constraints=rules,
+            settings=case.settings.model_copy(update={"free_disposal": False}),
+        )
+        self.operator = Operator(grid, engine=engine)
+        self.no_demand = np.zeros((1, 1, len(case.loads.shares)))
+
+    def clear(self, mw: Array, price: Array) -> tuple[Array, Array]:
+        """The (copies, units) MW that are awarded, and the price of 1 MW from each node to the hub.
+
+        Positive `mw` asks for a right to the hub, and negative for one from it. `price` is the
+        most that the bidder will pay, per MW and hour.
+        """
+
+        def with_hub(values: Array, own: float) -> Array:
+            return np.pad(values, [(0, 0), (0, 1)], constant_values=own)[:, None]
+
+        room, zero = self.size[-1], with_hub(0 * mw, 0)
+        lo, hi = with_hub(np.minimum(mw, 0), -room), with_hub(np.maximum(mw, 0), room)
+        # The hub's great size keeps it out of the sharing of ties.
+        segments = Segments(
+            with_hub(-np.sign(mw) * price, 0), zero, lo, hi, with_hub(np.abs(mw), 10 * room), zero
+        )
+        solved = self.operator.solve(segments, self.no_demand)
+        prices = solved.segment_prices[:, 0]
+        return solved.x[:, 0, :-1], prices[:, -1:] - prices[:, :-1]

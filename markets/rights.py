@@ -1,0 +1,161 @@
+"""Financial transmission rights: feasibility, auction and settlement (Philpott 2011)."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..cases.arrays import Array, finite
+from ..cases.case import Case
+from ..cases.errors import InputError, number, one_of
+from ..cases.load import CaseLike, load_grid
+from .day_ahead import Clearing
+
+
+class Right(NamedTuple):
+    """Injects `mw` at `source` and withdraws it at `sink`. An unbalanced right withdraws less."""
+
+    source: str
+    sink: str
+    mw: float
+    withdrawn_mw: float | None = None
+
+
+class Award(NamedTuple):
+    rights: list[Right]  # one for each bid
+    prices: Array  # by bid, per MW injected and per hour
+    nodal_prices: Array  # whose differences those are
+    revenue: float  # per hour
+
+
+class Payout(NamedTuple):
+    """Money per hour, as (periods, rights) and (periods,)."""
+
+    owed: Array
+    paid: Array
+    scale: Array  # below 1 where the account was short
+
+
+def withdrawals(case: Case, rights: Sequence[Right]) -> Array:
+    """(rights, nodes): MW withdrawn, negative at the source. A right pays this times the prices."""
+    table = np.zeros((len(rights), len(case.node_names)))
+    for row, given in zip(table, rights, strict=True):
+        right = Right(*given)
+        mw = number("A right's MW", right.mw, 0)
+        taken = (
+            mw
+            if right.withdrawn_mw is None
+            else number("Its withdrawal", right.withdrawn_mw, 0, mw + 1e-6)
+        )
+        row[case.node_names.index(one_of("node", right.source, case.node_names))] -= mw
+        row[case.node_names.index(one_of("node", right.sink, case.node_names))] += taken
+    return table
+
+
+def fitting(
+    case: Case, withdrawn: Any, losses: bool, free_disposal: bool | None
+) -> tuple[Any, Any]:
+    """The wires, and the balance that makes them carry a (1, nodes) pattern of withdrawals."""
+    from .wires import Wires, circuits_of
+
+    wires = Wires(circuits_of(case), 1, losses)
+    wires.constrain()
+    if not wires.circuits.names:
+        raise InputError(f"{case.name} has no branches or links, so it has no transmission rights.")
+    # Without losses nothing is left over, and equality lets prices take either sign.
+    spill = (case.settings.free_disposal if free_disposal is None else free_disposal) and losses
+    return wires, withdrawn - wires.arriving <= 0 if spill else withdrawn - wires.arriving == 0
+
+
+def feasible_flows(
+    case: CaseLike,
+    rights: Sequence[Right],
+    *,
+    losses: bool = True,
+    free_disposal: bool | None = None,
+) -> Array | None:
+    """Flows on the branches, then links, that carry all the rights at once. None if none can."""
+    import cvxpy as cp
+
+    from .solver import EXACT, run_clarabel
+
+    case = load_grid(case)
+    wires, balance = fitting(
+        case, withdrawals(case, rights).sum(axis=0, keepdims=True), losses, free_disposal
+    )
+    # A pattern on the very edge of what fits leaves the solver no room, so minimise the misfit.
+    misfit = (
+        cp.abs(balance.expr)
+        if isinstance(balance, cp.Zero | cp.constraints.Equality)
+        else cp.pos(balance.expr)
+    )
+    lost = cp.sum(wires.lost_forwards + wires.lost_backwards)
+    problem = cp.Problem(cp.Minimize(cp.sum(misfit) + 1e-3 * lost), list(wires.rules.values()))
+    if not run_clarabel(problem, **EXACT):
+        return None
+    flows = wires.flows.value
+    wasted = losses and lost.value > wires.circuits.physical_losses(flows).sum() + 1e-5
+    return None if wasted or misfit.value.sum() > 1e-5 else flows[0]
+
+
+def simultaneously_feasible(
+    case: CaseLike,
+    rights: Sequence[Right],
+    *,
+    losses: bool = True,
+    free_disposal: bool | None = None,
+) -> bool:
+    """Whether the rights together fit the limits and security constraints.
+
+    Balanced rights supply no losses, so on a lossy grid test them with `losses=False`.
+    """
+    return feasible_flows(case, rights, losses=losses, free_disposal=free_disposal) is not None
+
+
+def auction_rights(
+    case: CaseLike,
+    bids: Sequence[Right],
+    prices: Sequence[float],
+    *,
+    losses: bool = True,
+    free_disposal: bool | None = None,
+) -> Award:
+    """Awards the feasible shares of `bids` that are worth most, at `prices` per MW and hour."""
+    import cvxpy as cp
+
+    from .solver import EXACT, run_clarabel
+
+    case = load_grid(case)
+    table, value = withdrawals(case, bids), finite("prices", prices)
+    if value.shape != (len(bids),) or not len(bids):
+        raise InputError("An auction needs at least one bid, and one price for each.")
+    mw = np.array([Right(*bid).mw for bid in bids], float)
+    per_mw = table / np.maximum(mw, 1e-12)[:, None]
+    awarded = cp.Variable((1, len(bids)))
+    wires, balance = fitting(case, awarded @ per_mw, losses, free_disposal)
+    rules = [balance, awarded >= 0, awarded <= mw[None], *wires.rules.values()]
+    # A slight slope shares equal bids in proportion to their size.
+    ties = cp.square(awarded) @ (1e-5 / np.maximum(mw, 1e-3))
+    if not run_clarabel(cp.Problem(cp.Maximize(cp.sum(awarded @ value - ties)), rules), **EXACT):
+        raise InputError(f"No set of rights fits the constraints of {case.name}.")
+    share, nodal = np.clip(awarded.value[0] / np.maximum(mw, 1e-12), 0, 1), balance.dual_value[0]
+    won = [
+        Right(bid[0], bid[1], s * m, s * m + s * row.sum() if row.sum() else None)
+        for bid, s, m, row in zip(bids, share, mw, table, strict=True)
+    ]
+    return Award(won, per_mw @ nodal, nodal, float(share @ table @ nodal))
+
+
+def scaled_down(owed: Array, account: Array) -> Payout:
+    """Holders who owe pay in full. If the account is still short, the others are paid pro rata."""
+    claims, funds = np.maximum(owed, 0).sum(axis=-1), account - np.minimum(owed, 0).sum(axis=-1)
+    scale = np.clip(np.divide(funds, claims, out=np.ones(claims.shape), where=claims > 1e-9), 0, 1)
+    return Payout(owed, np.where(owed > 0, owed * scale[..., None], owed), scale)
+
+
+def settle_rights(
+    result: Clearing, rights: Sequence[Right], account: Array | None = None
+) -> Payout:
+    """Pays rights from `account`, per hour in each period: by default, the congestion rent."""
+    funds = result.congestion_rent if account is None else finite("account", account)
+    return scaled_down(result.prices @ withdrawals(result.case, rights).T, funds)

@@ -1,0 +1,76 @@
+"""`TransmissionRights-v0` and `BeneficiaryPays-v0`."""
+
+import numpy as np
+import pytest
+
+from gridbid.lab.charges import charges
+from gridbid.lab.search import Play, best_deviation, payoffs
+from helpers import make_case, play, started
+
+# G0 faces the price 80 - q at its node, from a fringe. The line is full, and the hub's price is 90.
+CASE = make_case(
+    [(0, 100, 0, 0), (0, 100, 0, 0.5), (1, 200, 90, 0)], [20, 100], [(0, 1, 1, 60)], offer_cap=100
+)
+
+
+@pytest.mark.parametrize(("right", "output"), [(0, 40), (20, 50), (-20, 30)])
+def test_a_right_changes_the_best_offer(right, output):
+    # G0 earns (80 - q)·q + right·(90 - 80 + q), which is highest at q = 40 + right / 2.
+    game = started("TransmissionRights-v0", case=CASE, engine="compiled").game
+    actions = np.zeros((401, 3, 4))
+    actions[:, 0] = game.offers.actions(np.array([right, 1.0, 0, 0]))[0, 0]
+    actions[:, 0, 2] = game.offers.actions(np.linspace(20, 60, 401)[:, None, None, None])[
+        :, 0, 0, 2
+    ]
+    best = np.linspace(20, 60, 401)[payoffs(game, game.today, actions)[:, 0].argmax()]
+    assert 80 - best == pytest.approx(output, abs=0.1)
+
+
+def test_rights_are_paid_for_and_then_paid_out():
+    env = started("TransmissionRights-v0", case=CASE)
+    asked = env.game.offers.actions(
+        np.array([[[50, 30, 0, 0]], [[50, 20, 0, 100]], [[0, 0, 90, 90]]], float)
+    )
+    bids = {"gen_0": asked[0, 0], "gen_1": asked[1, 0]}
+    first, second = play(env, bids)[4], play(env, bids)[4]
+    assert [first[agent]["rights"] for agent in bids] == pytest.approx([50, 10])
+    assert first["gen_0"]["profit"] == pytest.approx(-50 * 20)
+    assert [second["gen_0"][k] for k in ("profit", "rights_payment")] == pytest.approx(
+        [50 * 90] * 2
+    )
+
+
+def test_a_generator_can_lower_its_charge_by_changing_its_offer():
+    case = make_case([(0, 100, 10, 0), (1, 200, 50, 0)], [20, 150], [(0, 1, 1, 200)], offer_cap=100)
+    env = started("BeneficiaryPays-v0", case=case, revenue=2000, engine="compiled")
+    truthful = play(env)[4]["gen_0"]
+    assert (truthful["benefit"], truthful["charge"]) == pytest.approx((4000, 2000))
+    _, best = best_deviation(env.game, Play(env.game.today, np.zeros((2, 2))), [0])
+    shrewd = play(env, {"gen_0": best[0]})[4]["gen_0"]
+    # Surplus is measured from offers, so an offer just under the price hides the benefit.
+    assert shrewd["energy"] == pytest.approx(100, abs=0.1)
+    assert shrewd["charge"] < 50
+
+
+def test_the_environment_charges_what_the_command_does():
+    options = {"asset": "Node2-Node5", "revenue": 30_000}
+    infos, expected = (
+        play(started("BeneficiaryPays-v0", **options))[4],
+        charges("six_node", **options),
+    )
+    assert [info["charge"] for info in infos.values()] == pytest.approx(
+        expected.parties.charge[:6].tolist()
+    )
+    assert infos["gen_0"]["unrecovered"] == pytest.approx(expected.unrecovered, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "name", ["TwoSettlement-v0", "TransmissionRights-v0", "BeneficiaryPays-v0"]
+)
+def test_two_islands_runs_on_clarabel_only(name):
+    env = started(name, case="two_islands")
+    for _ in range(2):
+        rewards = play(env, {"gen_0": np.full(env.action_space("gen_0").shape, 0.2)})[1]
+        assert np.isfinite(list(rewards.values())).all()
+    with pytest.raises(ValueError, match='engine="clarabel"'):
+        started(name, case="two_islands", engine="compiled")
