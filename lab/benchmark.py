@@ -75,7 +75,7 @@ def _scoring(config: Config, task: Task, spec: PolicySpec, seed: int) -> Named:
     }
     settings |= {
         "days": plan.scoring_days,
-        "search_days": plan.search_days,
+        "search_days": plan.search_days if task.search_days is None else task.search_days,
         "candidates": plan.candidates,
     }
     return {"task": task.name, "policy": label(spec), "seed": seed}, Job(settings)

@@ -35,6 +35,7 @@ class Task(Schema):
     train: Training = Training()
     extra_policies: tuple[PolicySpec, ...] = ()  # in a benchmark, for this task alone
     cross_play: bool = False
+    search_days: int | None = Field(None, ge=0)  # in place of the benchmark's
 
     def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
         """`weeks` is "training" or "scoring", which a case with a calendar keeps apart."""
