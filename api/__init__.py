@@ -8,13 +8,16 @@ from .names import register_game, register_policy
 
 if TYPE_CHECKING:
     from .cases.case import Case
+    from .cases.export import export_case
+    from .cases.folder import case_from_tables
     from .cases.load import load_case
     from .cases.scenario import Shock
     from .envs.multi_agent import aec_env, parallel_env
     from .envs.policy import Policy, make_policy
     from .envs.seats import Seats
     from .markets.curtailment import clear_curtailment
-    from .markets.day_ahead import Clearing, Offers, clear
+    from .markets.day_ahead import Clearing, clear
+    from .markets.offers import Offers
     from .markets.real_time import clear_real_time
 
 __version__ = "0.1.0"
@@ -27,7 +30,10 @@ _MODULES = {
     "envs.multi_agent": ["aec_env", "parallel_env"],
     "envs.policy": ["Policy", "make_policy"],
     "envs.seats": ["Seats"],
-    "markets.day_ahead": ["Clearing", "Offers", "clear"],
+    "markets.day_ahead": ["Clearing", "clear"],
+    "markets.offers": ["Offers"],
+    "cases.export": ["export_case"],
+    "cases.folder": ["case_from_tables"],
     "markets.curtailment": ["clear_curtailment"],
     "markets.real_time": ["clear_real_time"],
 }
@@ -42,9 +48,11 @@ __all__ = [
     "Seats",
     "Shock",
     "aec_env",
+    "case_from_tables",
     "clear",
     "clear_curtailment",
     "clear_real_time",
+    "export_case",
     "load_case",
     "make_policy",
     "parallel_env",

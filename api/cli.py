@@ -29,8 +29,10 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in train.days=5000."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="[default: a folder in runs/]")]
+Html = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Day = Annotated[str, typer.Option(help="A date, or a day counted from 0.")]
+Demand = Annotated[Path | None, typer.Option(metavar="FILE", help="Total demand, such as NESO's.")]
 Engine = Annotated[str, typer.Option(help="clarabel or compiled.")]
 
 
@@ -71,6 +73,7 @@ def list_names() -> None:
 @app.command()
 def clear(
     case: CaseName,
+    demand: Demand = None,
     day: Day = "0",
     congestion: Annotated[str, typer.Option(help="nodal or redispatch.")] = "nodal",
     pricing: Annotated[str, typer.Option(help="uniform, pay_as_bid or pay_as_curve.")] = "uniform",
@@ -78,10 +81,13 @@ def clear(
     as_json: Json = False,
 ) -> None:
     """Clear one day with truthful offers."""
+    from .cases.load import load_case
     from .lab.console import print_clearing
     from .markets import day_ahead
 
-    result = day_ahead.clear(case, day=day, congestion=congestion, pricing=pricing, engine=engine)
+    result = day_ahead.clear(
+        load_case(case, demand), day=day, congestion=congestion, pricing=pricing, engine=engine
+    )
     if not as_json:
         return print_clearing(result)
     data = {
@@ -94,12 +100,39 @@ def clear(
 
 
 @app.command()
-def run(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+def check(case: CaseName, demand: Demand = None) -> None:
+    """Validate a case, summarise it, and warn of what would spoil a game."""
+    from .cases.load import load_case
+    from .lab.check import check_case
+    from .lab.console import print_table
+
+    loaded = load_case(case, demand)
+    summary, notes = check_case(loaded)
+    print_table({loaded.name: list(summary), "": list(summary.values())})
+    for note in notes:
+        print(f"Warning: {note}")
+
+
+@app.command()
+def export(
+    case: CaseName, folder: Annotated[Path, typer.Argument(metavar="DIR")], demand: Demand = None
+) -> None:
+    """Write any case as a folder of CSV files, ready to edit."""
+    from .cases.export import export_case
+    from .cases.load import load_case
+
+    _finish(export_case(load_case(case, demand), folder), with_report=False)
+
+
+@app.command()
+def run(
+    config: ConfigName, overrides: Overrides = None, out: Out = None, html: Html = True
+) -> None:
     """Play policies in a market, and record it."""
     from .lab import runs
     from .lab.config import load_config
 
-    _finish(runs.run(load_config(config, overrides or ()), out))
+    _finish(runs.run(load_config(config, overrides or ()), out), html)
 
 
 @app.command()
@@ -122,12 +155,13 @@ def benchmark(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")
     ] = None,
+    html: Html = True,
 ) -> None:
     """Compare policies over tasks and seeds."""
     from .lab.benchmark import run_benchmark
     from .lab.config import load_config
 
-    _finish(run_benchmark(load_config(config, overrides or ()), out, workers, scheduler))
+    _finish(run_benchmark(load_config(config, overrides or ()), out, workers, scheduler), html)
 
 
 @app.command()
@@ -238,8 +272,25 @@ def bids(
     _finish(study_bids(files, fuel_types, physical or [], case, out))
 
 
-def _finish(folder: Path) -> None:
+@app.command()
+def report(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="One folder, or several to compare.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: the run's folder]")
+    ] = None,
+) -> None:
+    """Write a run's report, as one HTML file that works offline."""
+    from .lab.report import write_report
+
+    print(f"Report: {write_report(*runs, out=out)}")
+
+
+def _finish(folder: Path, with_report: bool = True) -> None:
     print(f"Saved in {folder}")
+    if with_report:
+        report([folder])
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

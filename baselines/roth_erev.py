@@ -4,7 +4,7 @@ import numpy as np
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError, number, whole
-from ..envs.actions import grid
+from ..envs.actions import greed, grid
 from ..envs.seats import Seats
 from .simple import Bidder
 
@@ -116,7 +116,7 @@ class RothErev(Bidder):
         down = np.minimum(base * ratios[-1], offers.truthful - offers.floor)
         actions = offers.actions(offers.truthful + shares * np.where(shares > 0, up, down))
         # Quantities are not marked up: their shares serve as actions.
-        quantity = [role in ("withheld", "right_mw") for role in offers.roles]
+        quantity = [greed(role) == 0 for role in offers.roles]
         return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
 
     def act(self, observations: Array) -> Array:

@@ -28,8 +28,8 @@ import gridbid
 
 os.chdir(tempfile.mkdtemp())  # ASSUME writes a log file where it is imported
 
-from assume.common.market_objects import MarketConfig, MarketProduct
-from assume.markets.clearing_algorithms import clearing_mechanisms
+from assume.common.market_objects import MarketConfig, MarketProduct  # noqa: E402
+from assume.markets.clearing_algorithms import clearing_mechanisms  # noqa: E402
 
 logging.disable(logging.WARNING)
 warnings.simplefilter("ignore")
@@ -42,8 +42,13 @@ def tables(case):
     return {
         "buses": pd.DataFrame({"v_nom": 1.0, "x": 0.0, "y": 0.0}, nodes),
         "lines": pd.DataFrame(branches | {"r": 0.0, "s_nom": lines.capacity_mw}, lines.names),
-        "generators": pd.DataFrame({"node": nodes[units.node], "max_power": units.available_mw, "min_power": 0.0}, units.names),
-        "loads": pd.DataFrame({"node": nodes[case.loads.node], "max_power": 1e5, "min_power": 0.0}, case.load_names),
+        "generators": pd.DataFrame(
+            {"node": nodes[units.node], "max_power": units.available_mw, "min_power": 0.0},
+            units.names,
+        ),
+        "loads": pd.DataFrame(
+            {"node": nodes[case.loads.node], "max_power": 1e5, "min_power": 0.0}, case.load_names
+        ),
     }
 
 
@@ -51,10 +56,19 @@ def with_pypsa(case, price, load):
     grid, network = tables(case), pypsa.Network()
     network.set_snapshots(range(case.periods))
     network.add("Bus", case.node_names)
-    network.add("Line", case.branch_names, **{k: grid["lines"][k] for k in ("bus0", "bus1", "x", "s_nom")})
+    network.add(
+        "Line", case.branch_names, **{k: grid["lines"][k] for k in ("bus0", "bus1", "x", "s_nom")}
+    )
     units = grid["generators"]
-    network.add("Generator", units.index, bus=units.node, p_nom=units.max_power, marginal_cost=price)
-    network.add("Load", case.load_names, bus=grid["loads"].node, p_set=pd.DataFrame(load, columns=case.load_names))
+    network.add(
+        "Generator", units.index, bus=units.node, p_nom=units.max_power, marginal_cost=price
+    )
+    network.add(
+        "Load",
+        case.load_names,
+        bus=grid["loads"].node,
+        p_set=pd.DataFrame(load, columns=case.load_names),
+    )
 
     def clear():
         network.optimize(solver_name="highs", log_to_console=False, threads=1, progress=False)
@@ -80,10 +94,26 @@ def with_assume(case, price, load):
 
     def clear():
         orders = [
-            {"start_time": start, "end_time": end, "only_hours": None, "unit_id": name, "bid_id": f"{name} {t}",
-             "agent_addr": name, "node": node, "volume": mw, "max_power": abs(mw), "price": asked}
+            {
+                "start_time": start,
+                "end_time": end,
+                "only_hours": None,
+                "unit_id": name,
+                "bid_id": f"{name} {t}",
+                "agent_addr": name,
+                "node": node,
+                "volume": mw,
+                "max_power": abs(mw),
+                "price": asked,
+            }
             for t, (start, end, _) in enumerate(products)
-            for name, node, mw, asked in zip(parties.index, parties.node, [*case.units.available_mw, *-load[t]], prices, strict=True)
+            for name, node, mw, asked in zip(
+                parties.index,
+                parties.node,
+                [*case.units.available_mw, *-load[t]],
+                prices,
+                strict=True,
+            )
         ]
         meta = pd.DataFrame(market.clear(orders, products)[2])
         return meta.pivot_table("price", "product_start", "node")[list(case.node_names)].to_numpy()
@@ -92,7 +122,9 @@ def with_assume(case, price, load):
 
 
 def with_gridbid(engine):
-    return lambda case, price, _: lambda: gridbid.clear(case, gridbid.Offers(price, 0), engine=engine).prices
+    return lambda case, price, _: (
+        lambda: gridbid.clear(case, gridbid.Offers(price, 0), engine=engine).prices
+    )
 
 
 TOOLS = {

@@ -32,11 +32,11 @@ def plain_days(name):
 
     def day():
         values = game.decode(rng.uniform(-1, 1, (1, len(game.agents), 2)))
-        a, b = game.curve(values["low"][0, 0], values["high"][0, 0])
+        offers = game.curve(values["low"][0, 0], values["high"][0, 0])
         levels = case.loads.levels[rng.integers(case.days)]
         # The plain model cannot shed load, and now and then fails. Such a day counts as done.
         with contextlib.suppress(cvxpy.SolverError):
-            plain.day_ahead(case, a, b, case.spread(levels @ case.loads.shares))
+            plain.day_ahead(case, offers.a, offers.b, case.spread(levels @ case.loads.shares))
         return 1
 
     return day, game

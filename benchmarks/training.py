@@ -31,4 +31,6 @@ for name, days in [("six_node", 16_384), ("gb2012", 2_048), ("quickstart", 16_38
     start = time.perf_counter()
     train_deep(load_config(name, [f"train.days={days}"]), 0)
     total = time.perf_counter() - start
-    print(f"{name:<12}the environment takes {sum(seconds):.1f} of {total:.1f} s: {sum(seconds) / total:.1%}")
+    print(
+        f"{name:<12}the environment takes {sum(seconds):.1f} of {total:.1f} s: {sum(seconds) / total:.1%}"
+    )

@@ -1,7 +1,7 @@
 """A `Case`: a grid, its generators and its demand. It never changes once made."""
 
 import datetime as dt
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Self, TypeVar
 
@@ -11,9 +11,41 @@ from pydantic import Field, model_validator
 from .arrays import Array, Frozen
 from .errors import InputError, whole
 from .extras import Constraints, Links, LossBlocks, Reserve
-from .table import Spelling
+from .table import Spelling, Table
 from .text import Schema
 
+# A typical day's demand by hour, as a share of its peak.
+DAILY_SHAPE = (
+    np.array(
+        [
+            68,
+            65,
+            63,
+            62,
+            63,
+            67,
+            77,
+            87,
+            92,
+            93,
+            93,
+            93,
+            92,
+            91,
+            90,
+            91,
+            95,
+            100,
+            99,
+            96,
+            92,
+            86,
+            79,
+            72,
+        ]
+    )
+    / 100
+)
 FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
 
 
@@ -39,6 +71,8 @@ class Settings(Spelling):
     shortage_price: float = Field(3000, gt=0, le=1e6)
     year: int = Field(2012, ge=1900, le=2200)  # the calendar for demand_profiles.csv
     noise: Noise | None = None
+    outline: tuple[tuple[float, float], ...] = ()  # a coast to draw, in longitude and latitude
+    daily_shape: bool = False  # environments stretch a single period over a day
     free_disposal: bool = False
     n_minus_1: bool | tuple[str, ...] = False  # all branches, or those whose loss must be safe
     emergency_rating: float = Field(1.0, gt=0)  # multiplies line limits after such a loss
@@ -50,9 +84,21 @@ class Settings(Spelling):
         return self
 
 
+def step_height(output: Array, mw: Array, rise: Array) -> Array:
+    """The steps that the last MW has climbed."""
+    return (rise * (np.asarray(output)[..., None] > mw + 1e-6)).sum(axis=-1)
+
+
+def step_area(output: Array, mw: Array, rise: Array) -> Array:
+    return (rise * np.maximum(np.asarray(output)[..., None] - mw, 0)).sum(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Units(Frozen):
-    """Generators. An hour at P MW costs `cost_a·P + cost_b·P²`."""
+    """Generators. An hour at P MW costs `cost_c + cost_a·P + cost_b·P²`.
+
+    Marginal cost also rises by `step_rise` at the outputs `step_mw`, both (units, steps).
+    """
 
     names: tuple[str, ...]
     node: Array
@@ -64,6 +110,9 @@ class Units(Frozen):
     strategic: Array
     technology: tuple[str, ...]
     owner: tuple[str, ...]  # blank for a unit that stands alone
+    cost_c: Array
+    step_mw: Array
+    step_rise: Array
 
     @property
     def available_mw(self) -> Array:
@@ -71,10 +120,12 @@ class Units(Frozen):
 
     def cost(self, output: Array) -> Array:
         """True cost per hour. The last axis is the units."""
-        return (self.cost_a + self.cost_b * output) * output
+        line = self.cost_c + (self.cost_a + self.cost_b * output) * output
+        return line + step_area(output, self.step_mw, self.step_rise)
 
     def marginal_cost(self, output: Array) -> Array:
-        return self.cost_a + 2 * self.cost_b * output
+        line = self.cost_a + 2 * self.cost_b * output
+        return line + step_height(output, self.step_mw, self.step_rise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +137,12 @@ class Branches(Frozen):
     end: Array
     reactance: Array
     capacity_mw: Array  # infinite for no limit
-    shifted_mw: Array = field(default_factory=lambda: np.zeros(0))  # a phase shifter's own push
+    shift_degrees: Array  # of a phase shifter
 
-    def __post_init__(self) -> None:
-        if not len(self.shifted_mw):
-            object.__setattr__(self, "shifted_mw", np.zeros(len(self.names)))
-        super().__post_init__()
+    @property
+    def shifted_mw(self) -> Array:
+        """The flow when both ends are at one angle. Reactances are per unit on 100 MVA."""
+        return -100 * np.radians(self.shift_degrees) / self.reactance
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +155,14 @@ class Loads(Frozen):
     shares: Array  # (series, loads)
     first_date: dt.date | None = None
     owner: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Availability(Frozen):
+    """The share of capacity that some units have, as (days or 1, periods, those units)."""
+
+    unit: Array = field(default_factory=lambda: np.zeros(0, int))
+    share: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,6 +179,8 @@ class Case(Frozen):
     constraints: Constraints = field(default_factory=Constraints)
     reserve: Reserve = field(default_factory=Reserve)
     node_regions: tuple[str, ...] = ()
+    availability: Availability = field(default_factory=Availability)
+    history: Table | None = None  # past prices and volumes, for bidders to learn from
 
     def __repr__(self) -> str:
         return (
@@ -186,6 +247,33 @@ class Case(Frozen):
     def total_demand(self) -> Array:
         """(days, periods) in MW, before noise and shocks."""
         return self.loads.levels @ self.loads.shares.sum(axis=1)
+
+    def capacity_on(self, days: Array | int) -> Array:
+        """(days, periods or 1, units): the MW that are available, before outages."""
+        varying, days = self.availability, np.atleast_1d(days)
+        capacity = np.tile(self.units.available_mw, (len(days), 1, 1))
+        if len(varying.unit):
+            capacity = np.repeat(capacity, varying.share.shape[1], axis=1)
+            share = varying.share[days % len(varying.share)]
+            capacity[..., varying.unit] = share * self.units.capacity_mw[varying.unit]
+        return capacity
+
+    def with_daily_shape(self) -> "Case":
+        """A single period as the peak of a day, if the settings ask. Nights stay above minimum output."""
+        if not self.settings.daily_shape or self.periods > 1:
+            return self
+        night = np.clip(
+            1.05 * self.units.min_mw.sum() / max(self.total_demand.min(), 1e-9),
+            DAILY_SHAPE.min(),
+            1,
+        )
+        shape = np.interp(DAILY_SHAPE, [DAILY_SHAPE.min(), 1], [night, 1])
+        settings = self.settings.model_copy(update={"period_hours": 1.0})
+        return replace(
+            self,
+            loads=replace(self.loads, levels=self.loads.levels * shape[:, None]),
+            settings=settings,
+        )
 
     def date(self, day: int) -> dt.date:
         return (self.loads.first_date or FIRST_MONDAY) + dt.timedelta(days=int(day))

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError, Problems
-from .table import DELIMITERS, Spelling, Table, make_table, read_table, split_rows
+from .table import Spelling, Table
+from .table_files import DELIMITERS, make_table, read_table, split_rows
 from .text import read_text
 from .workbook import SUFFIXES, read_sheets
 

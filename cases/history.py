@@ -8,9 +8,10 @@ import numpy as np
 
 from .arrays import Array
 from .case import Case
-from .errors import InputError
-from .series import PERIOD, TOTAL, Series, read_series
-from .table import Table, read_table
+from .errors import InputError, Problems
+from .series import TIME, TOTAL, Series, read_series
+from .table import Table, key
+from .table_files import read_table
 
 PRICE = "price|mcp"
 MARKET_PRICES = {"day_ahead": PRICE, "curtailment": PRICE, "inc": "inc_price", "dec": "dec_price"}
@@ -25,12 +26,12 @@ def read_column(table: Table, column: str, blanks: bool = False) -> Series:
 
 
 def read_prices(path: Path) -> Series:
-    return read_column(read_table(path, [PERIOD, PRICE]), PRICE, blanks=True)
+    return read_column(read_table(path, [TIME, PRICE]), PRICE, blanks=True)
 
 
 def with_demand(case: Case, path: Path) -> Case:
     """The case with total demand from a file, such as NESO's, and no noise."""
-    table = read_table(path, [PERIOD, TOTAL], spelling=case.settings)
+    table = read_table(path, [TIME, TOTAL], spelling=case.settings)
     series = read_series(table, table.amounts(TOTAL)[:, None])
     table.problems.raise_any()
     usual = case.loads.levels.sum(axis=(0, 1)) @ case.loads.shares
@@ -40,6 +41,12 @@ def with_demand(case: Case, path: Path) -> Case:
         shares=usual[None] / usual.sum(),
         first_date=series.first_date,
     )
+    varying = case.availability
+    if len(varying.unit) and varying.share.shape[:2] not in (
+        series.values.shape[:2],
+        (1, series.values.shape[1]),
+    ):
+        raise InputError(f"{path.name} does not cover the same periods as the case's availability.")
     hours = series.period_hours or case.period_hours
     settings = case.settings.model_copy(update={"noise": None, "period_hours": hours})
     return replace(case, loads=loads, settings=settings)
@@ -81,13 +88,21 @@ class History:
                 volumes[:, i] = self._column(column)
 
 
-def read_history(path: Path, periods: int) -> History:
-    table = read_table(path, [PERIOD])
+def read_history(source: Path | Table, periods: int) -> History:
+    """Days at the end with no prices are the future, and are left out."""
+    table = (
+        replace(source, problems=Problems())
+        if isinstance(source, Table)
+        else read_table(source, [TIME])
+    )
     series = read_series(table, np.arange(len(table)))
     table.problems.raise_any()
     rows = series.values.reshape(-1, 1) if periods == 1 else series.values
     if rows.shape[1] != periods:
         raise InputError(f"{table.source} has {rows.shape[1]} periods a day, not {periods}.")
+    prices = [table.text(PRICE), *(table.text(h) for h in table.header if key(h).startswith("lmp"))]
+    priced = np.flatnonzero((np.array(prices) != "").any(axis=0)[rows].any(axis=1))
+    rows = rows[: priced[-1] + 1] if len(priced) else rows
     first = series.first_date.weekday() if series.first_date else 0
     history = History(table, rows, (first + np.arange(len(rows))) % 7, np.zeros(rows.shape))
     if table.has(TOTAL):

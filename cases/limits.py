@@ -4,5 +4,6 @@ MAX_FILE_BYTES = 256 << 20
 MAX_NODES = 50_000
 MAX_PERIODS = 1_440  # in a day
 MAX_COPIES = 100_000
+MAX_NUMBERS = 500_000_000  # in the observations of all copies
 MAX_NESTING = 20
-MAX_NUMBER = 1e12
+MAX_VALUE = 1e12

@@ -5,38 +5,57 @@ from functools import cache
 from pathlib import Path
 
 from .. import configs
+from .acewem import read_acewem
 from .case import Case
 from .errors import InputError, suggest
-from .folder import read_folder
+from .folder import read_folder, read_workbook
+from .history import with_demand
+from .matpower import read_matpower
+from .pypsa import read_pypsa
 from .wind import WindCase, eight_profiles, read_plants
+from .workbook import SUFFIXES
 
 BUILT_IN = Path(configs.__file__).parent / "cases"
 
-CaseLike = Case | WindCase | str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
+CaseLike = Case | WindCase | PathLike
 
 
 def case_names() -> list[str]:
     return sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml"))
 
 
-def load_case(case: CaseLike) -> Case | WindCase:
-    """A case from a built-in name or a folder. Write `./six_node` for a folder of that name."""
+def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase:
+    """A case from a built-in name, a folder or a file. Write `./six_node` for a folder of that name.
+
+    `demand` is a file of total demand, such as NESO's, to use in place of the case's own.
+    """
+    if demand is not None:
+        return with_demand(load_grid(case), Path(demand).expanduser())
     if isinstance(case, Case | WindCase):
         return case
-    if not isinstance(case, str | os.PathLike):
+    if not isinstance(case, str | os.PathLike) or case == "":
         raise InputError(f"A case is a name, a path or a Case, not {case!r}.")
     if isinstance(case, str) and case in case_names():
         return _built_in(case)
     path = Path(case).expanduser()
     if path.is_dir():
         return _read(path)
+    if not path.is_file():
+        raise InputError(
+            f"{str(case)!r} is neither a built-in case nor a path. {suggest(case, case_names())}"
+        )
+    if path.suffix.lower() == ".m":
+        return read_matpower(path)
+    if path.suffix.lower() in SUFFIXES:
+        return read_workbook(path)
     raise InputError(
-        f"{str(case)!r} is neither a built-in case nor a folder. {suggest(case, case_names())}"
+        f"{path.name} is not a case. Give a folder of CSV files, an .xlsx workbook or a MATPOWER .m file."
     )
 
 
-def load_grid(case: CaseLike) -> Case:
-    loaded = load_case(case)
+def load_grid(case: CaseLike, demand: PathLike | None = None) -> Case:
+    loaded = load_case(case, demand)
     if not isinstance(loaded, Case):
         raise InputError(
             f"{loaded.name} has wind plants and no grid, so it suits only Curtailment-v0."
@@ -52,11 +71,15 @@ def load_wind(case: CaseLike) -> WindCase:
 
 
 def _read(folder: Path) -> Case | WindCase:
-    names = {path.name.lower() for path in folder.iterdir()}
-    if "plants.csv" in names and "generators.csv" not in names:
+    files = {path.name.lower(): path for path in folder.iterdir()}
+    if "buses.csv" in files:
+        return read_pypsa(folder, files)
+    if "generators.csv" not in files and "genco.csv" in files:
+        return read_acewem(folder, files)
+    if "generators.csv" not in files and "plants.csv" in files:
         britain = load_grid("gb2012")
-        return read_plants(folder, eight_profiles(britain.total_demand, britain.date(0)))
-    return read_folder(folder)
+        return read_plants(folder, files, eight_profiles(britain.total_demand, britain.date(0)))
+    return read_folder(folder, files)
 
 
 @cache

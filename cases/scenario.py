@@ -145,7 +145,7 @@ class Scenario:
         levels = self.case.loads.levels[day % self.case.days][..., self.series]
         if self.noise:
             levels *= self.wobble[:, ahead, :, None]
-        capacity = np.tile(self.case.units.available_mw, (len(day), 1, 1))
+        capacity = self.case.capacity_on(day)
         today = {"day": day, "levels": levels, "capacity": capacity}
         if self.error:
             demand, wind = self.misses[:, ahead, 0, :, None], self.misses[:, ahead, 1, :, None]

@@ -1,28 +1,25 @@
 """The one reader of tables. It keeps cells as text, and converts a column when asked."""
 
-import csv
 import datetime as dt
 import difflib
-import io
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
-from pathlib import Path
-from typing import Literal
+from itertools import compress
+from typing import Any, Literal
 
 import numpy as np
 
 from . import cells
 from .arrays import Array
 from .errors import InputError, InputWarning, Problems, suggest
-from .limits import MAX_NUMBER
-from .text import Schema, read_text
+from .limits import MAX_VALUE
+from .text import Schema
 
-DELIMITERS = ",;\t|"
-HEADER_SEARCH_ROWS = 50
+PLAIN = re.compile(r"[0-9.eE+\- ]*")
 FLAGS = dict.fromkeys(["true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"], True)
 FLAGS |= dict.fromkeys(["false", "no", "n", "f", "0", "0.0", "falsch", "faux"], False)
 
@@ -55,6 +52,7 @@ class Table:
     problems: Problems
     spelling: Spelling
     usual_decimal: str | None = None  # assumed where no cell shows the decimal mark
+    aliases: Mapping[str, str] = field(default_factory=dict)  # the file's headings for our columns
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -67,7 +65,7 @@ class Table:
         return positions
 
     def position(self, column: str) -> int | None:
-        for name in column.split("|"):
+        for name in [self.aliases[column]] if column in self.aliases else column.split("|"):
             found = self._positions.get(key(name), [])
             exact = [i for i in found if self.header[i] == name]
             if len(found) > 1 and len(exact) != 1:
@@ -116,12 +114,18 @@ class Table:
 
     @cached_property
     def _decimal(self) -> str | None:
+        if self.usual_decimal == "." and not any("," in "".join(row) for _, row in self.rows):
+            return "."
         marks = cells.decimal_marks(cell for _, row in self.rows for cell in row)
         return marks.pop() if len(marks) == 1 else self.usual_decimal
 
     def numbers(self, column: str, default: float | None = None) -> Array:
         """Blank cells, or an absent column, take `default` if there is one."""
         texts = self.text(column)
+        if (self.spelling.decimal or self._decimal) == "." and PLAIN.fullmatch(" ".join(texts)):
+            with suppress(ValueError):  # the slow way below names the cell
+                if (np.abs(values := np.array(texts, dtype=float)) <= MAX_VALUE).all():
+                    return values
         marks = cells.decimal_marks(texts)
         decimal = self.spelling.decimal or (marks.pop() if len(marks) == 1 else self._decimal)
         values = np.full(len(texts), np.nan)
@@ -133,9 +137,9 @@ class Table:
             else:
                 try:
                     values[row] = cells.parse_number(text, decimal)
-                    if abs(values[row]) > MAX_NUMBER:
+                    if abs(values[row]) > MAX_VALUE:
                         values[row] = np.nan
-                        raise ValueError(f"{text} is beyond the limit of {MAX_NUMBER:g}")
+                        raise ValueError(f"{text} is beyond the limit of {MAX_VALUE:g}")
                 except ValueError as error:
                     self.report(row, column, str(error))
         return values
@@ -165,6 +169,15 @@ class Table:
                     break  # one message settles the whole column
         return [parsed[text] for text in texts]
 
+    def derived(self, columns: Mapping[str, Any], keep: Array | None = None) -> "Table":
+        """New columns for these rows, so that a fault in them still names its row of the file."""
+        table = table_of(
+            self.source, list(columns), zip(*columns.values(), strict=True), self.problems
+        )
+        rows = [(number, row) for (number, _), (_, row) in zip(self.rows, table.rows, strict=True)]
+        table.rows = rows if keep is None else list(compress(rows, keep))
+        return table
+
     def warn_of_misspelt(self, known: Iterable[str]) -> None:
         """Other columns are the user's own, but a near miss is probably meant for us."""
         names = {key(name): name for name in known}
@@ -176,6 +189,14 @@ class Table:
                 warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=1)
 
 
+def table_of(
+    source: str, header: Sequence[str], rows: Iterable[Iterable[object]], problems: Problems
+) -> Table:
+    """A table of values that are already in memory. None and NaN are blank."""
+    texts = (["" if cell is None or cell != cell else str(cell) for cell in row] for row in rows)
+    return Table(source, list(header), list(enumerate(texts, 2)), problems, Spelling(decimal="."))
+
+
 def unguard(cell: str) -> str:
     """Drops the apostrophe that keeps a name such as =A1 from running as a formula."""
     return cell[1:] if re.match(r"'+[=+\-@]", cell) else cell
@@ -183,83 +204,3 @@ def unguard(cell: str) -> str:
 
 def guard(cell: str) -> str:
     return f"'{cell}" if re.match(r"'*[=+\-@\t\r]", cell) else cell
-
-
-def split_rows(text: str, delimiter: str, source: str, most: int | None = None) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in islice(reader, most)]
-    except csv.Error as error:
-        raise InputError(f"{source}, row {reader.line_num}: {error}.") from None
-    return [(number, row) for number, row in rows if any(row)]
-
-
-def _find_header(rows: Sequence[Row], required: Sequence[str]) -> tuple[int, list[str]]:
-    """The row that looks most like the header, and the required columns that it lacks."""
-    best = (0, list(required))
-    for i, (_, row) in enumerate(rows[:HEADER_SEARCH_ROWS]):
-        keys = set(map(key, row))
-        missing = [c for c in required if not any(key(name) in keys for name in c.split("|"))]
-        if len(missing) < len(best[1]):
-            best = (i, missing)
-    return best
-
-
-def make_table(
-    source: str,
-    rows: Sequence[Row],
-    required: Sequence[str],
-    problems: Problems,
-    spelling: Spelling,
-    usual_decimal: str | None = ".",
-) -> Table:
-    if not rows:
-        raise InputError(f"{source} is empty.")
-    at, missing = _find_header(rows, required)
-    header = list(map(unguard, rows[at][1]))
-    if missing:
-        names = ", ".join(repr(column.split("|")[0]) for column in missing)
-        raise InputError(f"{source} has no column {names}. It has: {', '.join(header)[:200]}.")
-    body = [(number, row) for number, row in rows[at + 1 :] if row != rows[at][1]]
-    width = max(i for i, heading in enumerate(header) if heading) + 1
-    for number, row in body:
-        if any(row[width:]):
-            problems.append(
-                f"{source}, row {number}: more cells than the header's {width}. "
-                "Put quotes around a cell that contains the separator."
-            )
-        elif any("\n" in cell for cell in row) and len(row) < width:
-            problems.append(f"{source}, row {number}: a quote is opened and never closed.")
-    return Table(source, header[:width], body, problems, spelling, usual_decimal)
-
-
-def read_table(
-    path: Path,
-    required: Sequence[str],
-    problems: Problems | None = None,
-    spelling: Spelling | None = None,
-) -> Table:
-    """Reads a CSV file. Its header is the first row with the `required` columns."""
-    spelling = spelling or Spelling()
-    text = read_text(path, spelling.encoding)
-
-    def misfit(delimiter: str) -> tuple[int, int]:
-        rows = split_rows(text[:100_000], delimiter, path.name, HEADER_SEARCH_ROWS)
-        at, missing = _find_header(rows, required)
-        return len(missing), -len(rows[at][1]) if rows else 0
-
-    delimiter = min(DELIMITERS, key=misfit)
-    rows = split_rows(text, delimiter, path.name)
-    problems = Problems() if problems is None else problems
-    return make_table(
-        path.name, rows, required, problems, spelling, "." if delimiter == "," else None
-    )
-
-
-def write_table(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
-    """Writes a CSV file in which text stays text when a spreadsheet opens it."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(guard, columns))
-        for row in zip(*columns.values(), strict=True):
-            writer.writerow(guard(cell) if isinstance(cell, str) else cell for cell in row)

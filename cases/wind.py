@@ -1,6 +1,7 @@
 """A curtailment case: wind plants on an island, and the demand that they serve."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self
@@ -10,8 +11,9 @@ from pydantic import Field, model_validator
 
 from .arrays import Array, Frozen
 from .errors import InputError, Problems
-from .series import PERIOD, read_series
-from .table import Spelling, read_table, unguard
+from .series import TIME, TOTAL, read_series
+from .table import Spelling, unguard
+from .table_files import read_table
 from .text import Schema, read_toml, validate
 
 REQUIRED = ["name", "capacity_mw", "cost"]
@@ -78,9 +80,8 @@ def eight_profiles(demand: Array, first: dt.date) -> Array:
     return np.array([hourly[kind == k].mean(axis=0) for k in range(8)])[kind[:365]].ravel()
 
 
-def read_plants(folder: Path, usual_demand: Array) -> WindCase:
+def read_plants(folder: Path, files: Mapping[str, Path], usual_demand: Array) -> WindCase:
     """`usual_demand` gives the shape of demand where the folder has no demand.csv."""
-    files = {path.name.lower(): path for path in folder.iterdir()}
     toml = read_toml(files["case.toml"]) if "case.toml" in files else {}
     settings, problems = validate(WindSettings, toml, "case.toml"), Problems()
     table = read_table(files["plants.csv"], REQUIRED, problems, settings)
@@ -89,16 +90,14 @@ def read_plants(folder: Path, usual_demand: Array) -> WindCase:
         raise InputError(f"{table.source} has no plants.")
     capacity, peak = table.amounts("capacity_mw"), settings.peak_demand_mw
     if "demand.csv" in files:
-        given = read_table(files["demand.csv"], [PERIOD, "total"], problems, settings)
-        days = read_series(given, given.amounts("total")[:, None]).values
+        given = read_table(files["demand.csv"], [TIME, TOTAL], problems, settings)
+        series = read_series(given, given.amounts(TOTAL)[:, None])
+        days = series.values
         problems.raise_any()
         if days.shape[1] % 24 or not days.any():
             raise InputError("demand.csv must give some demand, for whole days of 24 hours.")
-        demand = (
-            days.reshape(len(days), 24, -1).mean(axis=2).ravel()
-            if given.has("date")
-            else days.ravel()
-        )
+        hourly = days.reshape(len(days), 24, -1).mean(axis=2)
+        demand = (hourly if series.period_hours else days).ravel()
     else:
         demand, peak = usual_demand, peak or PEAK_PER_MW * capacity.sum()
     case = WindCase(

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from pathlib import Path
 
+from .cells import EITHER
 from .errors import InputError
 from .limits import MAX_FILE_BYTES
 from .table import Row
@@ -58,7 +59,8 @@ def _xls(data: bytes) -> dict[str, list[tuple[object, ...]]]:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else repr(value)
+        text = str(int(value)) if value.is_integer() else repr(value)
+        return text + "0" * bool(EITHER.fullmatch(text))  # so that 1.234 cannot read as 1,234
     if isinstance(value, dt.datetime):
         # Excel keeps times as fractions of a day, so they can fall just short of the minute.
         return (value + dt.timedelta(seconds=1)).isoformat(" ", "minutes")

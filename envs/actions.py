@@ -70,7 +70,9 @@ class ActionMap:
 
 
 def greed(role: str) -> float:
-    """The direction in which a price asks for more: a DEC bid is paid by the bidder."""
+    """The direction in which a price asks for more, or 0 for a quantity. The bidder pays a DEC bid."""
+    if role in ("withheld", "right_mw") or role.startswith("block_end"):
+        return 0.0
     return -1.0 if role.startswith("dec_") else 1.0
 
 
@@ -87,4 +89,8 @@ def grid(roles: Sequence[str], levels: Array) -> Array:
     first, second = points[:, 0], points[:, min(1, len(axes) - 1)]
     columns = {"high": first + (1 - first) * second, "withheld": points[:, -1]}
     columns |= {"dec_low": -second, "dec_high": -second, "right_mw": second}
+    blocks = [role for role in roles if role.startswith("block_price")]
+    for role, share in zip(blocks, np.linspace(0, 1, len(blocks)), strict=True):
+        columns[role] = first + share * (1 - first) * second
+    columns |= {role: 0 * first for role in roles if role.startswith("block_end")}
     return np.column_stack([columns.get(role, first) for role in roles])

@@ -43,7 +43,7 @@ class BeneficiaryPays(DayAhead):
             )
         usual = clear(case, engine=o.engine)
         # Rounding keeps the choice the same on both engines.
-        carried = np.abs(np.hstack([usual.flows, usual.extended.link_flows])).mean(axis=0).round(3)
+        carried = np.abs(usual.circuit_flows).mean(axis=0).round(3)
         chosen = {"asset": o.asset or circuits[carried.argmax()]}
         study = validate(
             Counterfactual,

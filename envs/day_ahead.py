@@ -2,15 +2,19 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field as Limits
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError
 from ..cases.load import load_grid
 from ..cases.scenario import Scenario, Shock, Surprises
-from ..markets.day_ahead import Clearing, DayAheadAuction, Offers
+from ..markets.day_ahead import Clearing, DayAheadAuction
+from ..markets.offers import Offers, truthful
 from .actions import Role
 from .board import Field
 from .game import Day, Game, GameOptions, Outcome, Plants
@@ -22,6 +26,8 @@ class DayAheadOptions(GameOptions):
     pricing: str = "uniform"
     per_period: bool = False
     withholding: bool = False
+    blocks: int | None = Limits(None, ge=2, le=50)
+    demand: Path | None = None
     offer_floor: float | None = None
     offer_cap: float | None = None
     shocks: tuple[Shock, ...] = ()
@@ -40,7 +46,7 @@ class DayAhead(Game):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o = self.options
-        self.case = case = load_grid(o.case)
+        self.case = case = load_grid(o.case, o.demand).with_daily_shape()
         self.currency = case.settings.currency
         self.floor = case.offer_floor if o.offer_floor is None else o.offer_floor
         self.cap = case.offer_cap if o.offer_cap is None else o.offer_cap
@@ -53,17 +59,20 @@ class DayAhead(Game):
         self.auction = DayAheadAuction(
             case, o.congestion, o.pricing, o.engine, self.scenario.shares, constraints=o.constraints
         )
-        self.operators = [self.auction.operator]
+        self.operators = [
+            self.auction.operator_for(o.blocks - 1) if o.blocks else self.auction.operator
+        ]
 
         units = case.units
         self.size = np.maximum(units.available_mw, 1e-6)
         self.cost_ends = units.cost_a, units.marginal_cost(units.available_mw)
+        self.step_rise = units.step_rise * (units.step_mw + 1e-6 < units.available_mw[:, None])
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = case.periods * case.period_hours
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
         rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead", "constraints"})
         nodes = tuple(case.node_names[node] for node in units.node)
-        rules |= {"unit_names": units.names, "unit_nodes": nodes}
+        rules |= {"unit_names": units.names, "unit_nodes": nodes, "history": case.history}
         self._seat(
             Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
             self._steps(),
@@ -81,7 +90,25 @@ class DayAhead(Game):
 
     def _steps(self) -> list[dict[str, Role]]:
         roles = dict(zip(("low", "high"), map(self._price_role, self.cost_ends), strict=True))
+        if self.options.blocks:
+            roles = self._block_roles(self.options.blocks)
         return [roles | ({"withheld": Role(0.0, 0.0, 1.0)} if self.options.withholding else {})]
+
+    def _block_roles(self, count: int) -> dict[str, Role]:
+        """Truthful blocks are equal, or follow a stepwise cost, and ask their mean marginal cost."""
+        units, size = self.case.units, self.size
+        ends = np.linspace(0, 1, count + 1)[:, None] * size
+        for unit in np.flatnonzero(self.step_rise.any(axis=1)):
+            own = units.step_mw[unit, self.step_rise[unit] > 0]
+            if len(own) < count:
+                ends[1:, unit] = np.r_[
+                    own, np.linspace(own[-1], size[unit], count - len(own) + 1)[1:]
+                ]
+        prices = np.diff(units.cost(ends), axis=0) / np.maximum(np.diff(ends, axis=0), 1e-12)
+        roles = {f"block_price_{i}": self._price_role(price) for i, price in enumerate(prices, 1)}
+        return roles | {
+            f"block_end_{i}": Role(end, 0.0, size) for i, end in enumerate(ends[1:-1], 1)
+        }
 
     def _fields(self) -> dict[str, Field]:
         periods, price = self.case.periods, self.price_scale
@@ -129,17 +156,31 @@ class DayAhead(Game):
         self.board.post("available", capacity.mean(axis=1, keepdims=True))
         self.board.post("demand", levels @ self.scenario.shares.sum(axis=1, keepdims=True))
 
-    def curve(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """(a, b) of the line from `low` at no output to `high` at full. It never slopes down."""
-        return low, np.maximum(high - low, 0) / (2 * self.size)
+    def curve(self, low: Array, high: Array) -> Offers:
+        """The offer from `low` at no output to `high` at full. It keeps the cost's steps, and never falls."""
+        rise, steps = np.maximum(high - low, 0), self.step_rise.sum(axis=1)
+        if not self.step_rise.size:
+            return Offers(low, rise / (2 * self.size))
+        kept = np.minimum(rise / np.maximum(steps, 1e-12), 1)[..., None] * self.step_rise
+        b = np.maximum(rise - steps, 0) / (2 * self.size)
+        return Offers(low, b, None, self.case.units.step_mw[None, None], kept)
 
     def _offers(self, today: Day, values: Mapping[str, Array]) -> Offers:
-        a, b = self.curve(values["low"], values["high"])
+        if self.options.blocks:
+            prices, ends = (
+                np.maximum.accumulate(
+                    np.stack([v for k, v in values.items() if k.startswith(kind)], -1), -1
+                )
+                for kind in ("block_price", "block_end")
+            )
+            offers = Offers(prices[..., 0], 0 * prices[..., 0], None, ends, np.diff(prices))
+        else:
+            offers = self.curve(values["low"], values["high"])
         capacity = today["capacity"]
         if "withheld" in values:
             least = np.clip(self.case.units.min_mw, 0, capacity)
             capacity = capacity - values["withheld"] * (capacity - least)
-        return Offers(a, b, capacity)
+        return replace(offers, capacity=capacity)
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         cleared = self.auction.clear(self._offers(today, values), today["levels"])
@@ -169,10 +210,7 @@ class DayAhead(Game):
         return self._least_cost(self.auction, today["levels"], today["capacity"])
 
     def _least_cost(self, auction: DayAheadAuction, levels: Array, capacity: Array) -> Array:
-        units = self.case.units
-        best = auction.clear(
-            Offers(units.cost_a[None, None], units.cost_b[None, None], capacity), levels
-        )
+        best = auction.clear(truthful(self.case, capacity), levels)
         return best.cost + self.case.shortage_price * best.solved.total_shed
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
@@ -193,6 +231,7 @@ class DayAhead(Game):
             "offer_a": offers.a,
             "offer_b": offers.b,
             "offer_mw": offers.capacity,
+            **({"step_mw": offers.step_mw, "step_rise": offers.step_rise} if offers.steps else {}),
             "prices": cleared.prices,
-            "flows": cleared.flows,
+            "flows": cleared.circuit_flows,
         }

@@ -11,7 +11,7 @@ from pydantic import Field as Limits
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError, one_of, suggest, whole
-from ..cases.limits import MAX_COPIES
+from ..cases.limits import MAX_COPIES, MAX_NUMBERS
 from ..cases.text import Schema, validate
 from .actions import ActionMap, Role, grid
 from .board import BOUND, Board, Field
@@ -126,6 +126,10 @@ class Game(ABC):
         units = len(plants.names)
         self.action_map = ActionMap.of({k: v for s in steps for k, v in s.items()}, units, periods)
         self._use_steps([tuple(step) for step in steps])
+        if self.copies * units * sum(field.length for field in fields.values()) > MAX_NUMBERS:
+            raise InputError(
+                f"{self.copies:,} copies of this case pass the limit of {MAX_NUMBERS:,} observed numbers."
+            )
         self.board = Board({**fields, "step": Field(1, 1.0)}, self.copies, units)
         width = self.board.rows.shape[-1]
         self.observation_space = _box(BOUND, self.slots.shape[1] * width)
@@ -233,7 +237,7 @@ class Game(ABC):
         profit = self.by_agent(outcome.profit)
         published = self._publish(outcome, step)
         info = {"profit": profit} | {key: published[key] + 0 * profit for key in self.info_keys}
-        self.cycles += 1
+        self.cycles, self.info = self.cycles + 1, info
         self.step_of_day = (step + 1) % len(self.steps)
         self.today = outcome.today if self.step_of_day else self._next_day()
         if len(self.steps) > 1:
@@ -246,6 +250,7 @@ class Game(ABC):
         if self.options.engine == "compiled":
             return self
         options = dict(self.options) | {"case": self.case, "engine": "compiled"}
+        options.pop("demand", None)  # the case has it
         try:
             return type(self)(self.name, 1, **options)
         except InputError:

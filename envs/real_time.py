@@ -8,7 +8,8 @@ import numpy as np
 
 from ..cases.arrays import Array
 from ..cases.scenario import ForecastError, Shock, Surprises
-from ..markets.day_ahead import Clearing, DayAheadAuction, Offers
+from ..markets.day_ahead import Clearing, DayAheadAuction
+from ..markets.offers import Offers
 from ..markets.real_time import RealTimeAuction, Redispatch, truthful_dec
 from .actions import Role
 from .board import Field
@@ -51,7 +52,7 @@ class TwoSettlement(DayAhead):
 
     def _steps(self) -> list[dict[str, Role]]:
         dec = truthful_dec(self.case, self.options.redispatch_rule)
-        ends = (*self.cost_ends, dec.a, dec.marginal(self.case.units.available_mw))
+        ends = (*self.cost_ends, dec.a[0, 0], dec.marginal(self.case.units.available_mw)[0, 0])
         roles = ("inc_low", "inc_high", "dec_low", "dec_high")
         return [*super()._steps(), dict(zip(roles, map(self._price_role, ends), strict=True))]
 
@@ -67,14 +68,16 @@ class TwoSettlement(DayAhead):
         }
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
-        if "low" in self.steps[step]:
+        if "inc_low" not in self.steps[step]:
             outcome = super().play(today, step, values)
             return Outcome(_with_position(today, outcome.result), outcome.profit, outcome.result)
         result = self.balancing.clear(
             today["position"],
-            Offers(today["offer_a"], today["offer_b"]),
-            Offers(*self.curve(values["inc_low"], values["inc_high"])),
-            Offers(*self.curve(values["dec_low"], values["dec_high"])),
+            Offers(
+                **{k.removeprefix("offer_"): v for k, v in today.items() if k.startswith("offer_")}
+            ),
+            self.curve(values["inc_low"], values["inc_high"]),
+            self.curve(values["dec_low"], values["dec_high"]),
             *_actual(today),
         )
         return Outcome(today, self._daily(result.profit), result)
@@ -144,7 +147,7 @@ class TwoSettlement(DayAhead):
             "inc": result.inc,
             "dec": result.dec,
             "real_time_prices": result.prices,
-            "real_time_flows": result.flows,
+            "real_time_flows": result.circuit_flows,
         }
 
 
@@ -160,7 +163,9 @@ class RealTime(TwoSettlement):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         shared = {key: getattr(self.options, key) for key in DayAheadOptions.model_fields}
-        ahead = DayAhead("DayAhead-v0", copies, **shared | {"case": self.case, "discrete": False})
+        ahead = DayAhead(
+            "DayAhead-v0", copies, **shared | {"case": self.case, "discrete": False, "demand": None}
+        )
         ahead.scenario, ahead.auction = self.scenario, self.auction
         self.ahead = Match(ahead, [], self.options.day_ahead)
 
@@ -188,8 +193,8 @@ class RealTime(TwoSettlement):
 
 
 def _with_position(today: Day, cleared: Clearing) -> Day:
-    offers = cleared.offers
-    return today | {"position": cleared.dispatch, "offer_a": offers.a, "offer_b": offers.b}
+    offers = {f"offer_{k}": v for k, v in vars(cleared.offers).items() if v is not None}
+    return today | {"position": cleared.dispatch} | offers
 
 
 def _actual(today: Day) -> tuple[Array, Array]:

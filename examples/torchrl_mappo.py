@@ -1,7 +1,7 @@
 """Multi-agent PPO in TorchRL: every generator has its own actor, and a critic that sees all."""
 
 import torch
-from tensordict.nn import NormalParamExtractor, TensorDictModule
+from tensordict.nn import InteractionType, NormalParamExtractor, TensorDictModule
 from torchrl.envs import PettingZooWrapper
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor, TanhNormal
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
@@ -28,6 +28,7 @@ actor = ProbabilisticActor(
     out_keys=[env.action_key],
     distribution_class=TanhNormal,
     return_log_prob=True,
+    default_interaction_type=InteractionType.RANDOM,
 )
 critic = TensorDictModule(network(1, True), observation, [("gen", "state_value")])
 loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=False)
@@ -42,7 +43,7 @@ loss.make_value_estimator(ValueEstimators.GAE, gamma=0.0, lmbda=0.0)
 optimizer = torch.optim.Adam(loss.parameters(), 0.003)
 
 profits = []
-for _ in range(20):
+for _ in range(15):
     with torch.no_grad():
         days = env.rollout(128, actor)
         loss.value_estimator(days)

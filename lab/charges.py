@@ -12,7 +12,7 @@ from ..cases.errors import InputError, number, one_of, whole
 from ..cases.load import CaseLike, load_grid
 from ..cases.text import validate
 from ..markets.beneficiary import Counterfactual, TwoSolves, allocate, counted
-from ..markets.day_ahead import truthful_on
+from ..markets.offers import truthful
 from .console import silent
 
 WINDOWS = {"period": "%Y-%m-%d", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
@@ -77,7 +77,9 @@ def charges(
     ):
         total = np.zeros((case.periods, len(parties)))
         for today in group % case.days:
-            gains = solves.benefits(truthful_on(case, today), case.loads.levels[today][None])
+            gains = solves.benefits(
+                truthful(case, case.capacity_on(today)), case.loads.levels[today][None]
+            )
             total += counted(gains, case.period_hours)[0]
             advance()
         benefit = total if window == "period" else total.sum(axis=0, keepdims=True)

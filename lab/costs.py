@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..baselines.cost_estimation import estimate_cost
 from ..cases.errors import InputError
-from ..cases.table import read_table
+from ..cases.table_files import read_table
 from .console import print_table, progress
 from .folder import open_folder, save_table
 from .style import panels, save_figure

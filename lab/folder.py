@@ -97,7 +97,7 @@ def _guarded(cell: object) -> object:
 def load_table(path: Path) -> pd.DataFrame:
     """A table that `save_table` wrote, with its names as they were."""
     try:
-        converters = dict.fromkeys(TEXT_COLUMNS, unguard)
+        converters = dict.fromkeys([*TEXT_COLUMNS, "published", "measured"], unguard)
         return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}") from None

@@ -51,7 +51,10 @@ def is_deep(spec: PolicySpec) -> bool:
 
 def for_policy(task: Task, spec: PolicySpec) -> Task:
     """The task with only the settings that this policy uses, so that others can change freely."""
-    data, arguments = task.model_dump(exclude={"extra_policies", "cross_play", "search_days"}), _unlabelled(spec)
+    data, arguments = (
+        task.model_dump(exclude={"extra_policies", "cross_play", "search_days"}),
+        _unlabelled(spec),
+    )
     name, train = arguments.pop("name", ""), data["train"]
     data["train"] = {key: train[key] for key in ("days", "engine")}
     if is_deep(spec):

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from ..cases.elexon import Period, read_bids, read_notifications, read_wind_units
 from ..cases.errors import InputError
-from ..cases.table import write_table
+from ..cases.table_files import write_table
+from ..envs.scene import COLOURS
 from .console import print_table
 from .folder import open_folder, save_table
-from .style import COLOURS, panels, save_figure
+from .style import panels, save_figure
 
 # The paper's classes end at 140, run from 150 to 350, and begin at 700. A gap splits in the middle.
 CLASSES = {"near-marginal": 145.0, "opportunistic": 525.0, "sleeper": np.inf}

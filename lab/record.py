@@ -11,13 +11,14 @@ import pandas as pd
 from ..baselines.gamlss import FAMILIES
 from ..cases.arrays import Array
 from ..cases.errors import whole
-from ..cases.files import replacing
+from ..cases.files import replacing, write_json
 from ..envs.game import Game, generators
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game
+from ..envs.scene import scenery
 from .console import silent
-from .folder import save_table
+from .folder import FORMAT, save_table
 from .search import Play
 
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
@@ -67,6 +68,7 @@ class Record:
         return table.assign(**{c: table[c].map(families) for c in table if c.endswith("_family")})
 
     def save(self, folder: Path) -> None:
+        write_json(folder / "scene.json", {"format": FORMAT, **scenery(self.game)})
         save_table(folder / "market.csv", self.market_table())
         save_table(folder / "units.csv", self.unit_table())
         arrays: dict[str, Any] = {"profit": self.profit, **self.arrays}

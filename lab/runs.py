@@ -26,7 +26,9 @@ def run(config: Config, out: Path | None = None) -> Path:
     played = _play(match, config.days)
     played.save(folder)
     _print_profits(played, f"{config.days} days of {config.env}")
-    print_table(pd.DataFrame([metrics.summary(played)]), "The market, per day")
+    results = pd.DataFrame([metrics.summary(played, config.agents)])
+    save_table(folder / "results.csv", results)
+    print_table(results, "Per day")
     return folder
 
 

@@ -72,9 +72,8 @@ def best_deviation(
 
 def _spread_out(game: Game, played: Array, count: int, rng: np.random.Generator) -> Array:
     """What was played, then even mark-ups, flat offers and random curves, the same for all movers."""
-    price = np.array([role not in ("withheld", "right_mw") for role in game.roles])
     levels = np.r_[0, np.linspace(-1, 1, max(count // 4, 2))][:, None]
-    even = levels * [greed(role) for role in game.roles] * price
+    even = levels * [greed(role) for role in game.roles]
     flat = np.where([role.endswith("high") for role in game.roles], -1, even)
     curves = np.vstack([even, flat, rng.uniform(-1, 1, (count // 2, len(game.roles)))])
     tries = np.tile(curves[:, None], (1, len(played), played.shape[1] // len(game.roles)))

@@ -7,9 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..cases.files import replacing
-
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999"]
+from ..envs.scene import COLOURS
 
 
 def panels(
@@ -21,10 +19,10 @@ def panels(
     figure = Figure(
         figsize=(max(3.8 * columns, 7.5), max(2.9 * rows, 3.8) + 0.5), layout="constrained"
     )
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
     grid = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for axes, name in zip(grid, names, strict=False):
-        axes.set_title(name, fontsize=10)
+        axes.set_title(name, fontsize=10, parse_math=False)
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[len(names) :]:

@@ -11,7 +11,8 @@ from ..cases.arrays import Array
 from ..cases.case import Case, rows_of
 from ..cases.errors import InputError, one_of
 from ..cases.text import Schema
-from .day_ahead import Clearing, DayAheadAuction, Offers
+from .day_ahead import Clearing, DayAheadAuction
+from .offers import Offers
 
 
 class Replacement(Schema):

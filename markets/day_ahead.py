@@ -15,48 +15,11 @@ from ..cases.case import Case
 from ..cases.errors import InputError, InputWarning, one_of
 from ..cases.load import CaseLike, load_grid
 from .dispatch import AnyDispatch, NodalView, by_node
-from .program import Segments
+from .offers import Offers, checked_offers, summed_blocks, truthful
 from .system_operator import Operator
 
 CONGESTION = ("nodal", "redispatch")
 PRICING = ("uniform", "pay_as_bid", "pay_as_curve")
-
-
-@dataclass(frozen=True, eq=False)
-class Offers:
-    """Each unit offers the marginal price `a + 2·b·P`, up to `capacity` MW (by default, all).
-
-    Each array is (units,), (periods, units) or (copies, periods or 1, units).
-    """
-
-    a: Any
-    b: Any
-    capacity: Any = None
-
-    def marginal(self, output: Array) -> Array:
-        return self.a + 2 * self.b * output
-
-    def area(self, output: Array) -> Array:
-        return (self.a + self.b * output) * output
-
-    def joined(self, other: "Offers") -> "Offers":
-        """These units, then the other's. All arrays are (copies or 1, periods or 1, units)."""
-        arrays = [(o.a, o.b, o.capacity) for o in (self, other)]
-        rows = np.broadcast_shapes(*(v.shape[:2] for own in arrays for v in own))
-        full = [[np.broadcast_to(v, (*rows, v.shape[2])) for v in own] for own in arrays]
-        return Offers(*(np.concatenate(pair, axis=2) for pair in zip(*full, strict=True)))
-
-
-def truthful_on(case: Case, day: int) -> Offers:
-    """As (1, periods or 1, units) arrays."""
-    units = case.units
-    return Offers(
-        units.cost_a[None, None], units.cost_b[None, None], units.available_mw[None, None]
-    )
-
-
-def truthful(case: Case) -> Offers:
-    return Offers(case.units.cost_a, case.units.cost_b)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +36,16 @@ class Clearing(NodalView):
     levels: Array
     shares: Array  # of the loads in each demand series
     copy: int | EllipsisType = ...  # which of the batch this shows
+    available: Array | None = None  # the day's MW, offered or not
 
-    @property
+    @cached_property
     def dispatch(self) -> Array:
-        return self.solved.x[self.copy]
+        return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
 
     @property
     def unit_prices(self) -> Array:
         """The price at each unit's node."""
-        return self.solved.segment_prices[self.copy]
+        return self.solved.segment_prices[self.copy][..., : len(self.case.unit_names)]
 
     @property
     def cost(self) -> Array:
@@ -117,13 +81,14 @@ class Clearing(NodalView):
     def daily_profit(self) -> Array:
         """Money by unit, over the day."""
         units, output, hours = self.case.units, self.dispatch, self.case.period_hours
-        if self.pricing != "uniform" or self.case.reserve.names:
+        if self.pricing != "uniform" or self.case.reserve.names or units.step_mw.size:
             return self.profit.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
         revenue, squares = (
             np.einsum("...tu,...tu->...u", output, other) for other in (self.unit_prices, output)
         )
-        return (revenue - units.cost_b * squares) * hours - units.cost_a * self.energy
+        fixed = units.cost_c * output.shape[-2]
+        return (revenue - units.cost_b * squares - fixed) * hours - units.cost_a * self.energy
 
     @property
     def load_payment(self) -> Array:
@@ -153,21 +118,21 @@ class DayAheadAuction:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
         self.shares = case.loads.shares if shares is None else shares
         nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
-        self.operator = Operator(
-            case,
-            shares=shares,
-            line_limits=nodal,
-            engine=engine,
-            most=most,
-            constraints=constraints,
-        )
+        self._settings = (shares, nodal, engine, most, constraints)
+        self._operators: dict[int, Operator] = {}
+        self.operator = self.operator_for(case.units.step_mw.shape[1])
+
+    def operator_for(self, steps: int) -> Operator:
+        """Each block of an offer is a segment of its own."""
+        if steps not in self._operators:
+            unit = np.tile(np.arange(len(self.case.unit_names)), steps + 1)
+            self._operators[steps] = Operator(self.case, unit, *self._settings)
+        return self._operators[steps]
 
     def clear(self, offers: Offers, levels: Array) -> Clearing:
-        capacity = offers.capacity
-        least = np.minimum(self.case.units.min_mw, capacity)
-        no_anchor = np.zeros((1, 1, capacity.shape[-1]))
-        segments = Segments(offers.a, offers.b, least, capacity, capacity, no_anchor)
-        solved = self.operator.solve(segments, levels)
+        solved = self.operator_for(offers.steps).solve(
+            offers.segments(self.case.units.min_mw), levels
+        )
         return Clearing(self.case, offers, self.pricing, solved, levels, self.shares)
 
 
@@ -188,18 +153,29 @@ def clear(
     `constraints` is a function that takes the cvxpy model and returns more constraints.
     """
     case = load_grid(case)
-    levels, shares = case.loads.levels[case.day_number(day)][None], case.loads.shares
+    today = case.day_number(day)
+    levels, shares, available = (
+        case.loads.levels[today][None],
+        case.loads.shares,
+        case.capacity_on(today),
+    )
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
-    offers = truthful(case) if offers is None else offers
-    batch = checked_offers(case, offers, levels.shape[1])
+    if available.shape[1] > 1 and levels.shape[1] not in (1, case.periods):
+        raise InputError(
+            f"Availability varies over {case.periods} periods, so demand must have as many."
+        )
+    periods = max(levels.shape[1], available.shape[1])
+    batch = checked_offers(
+        case, truthful(case, available) if offers is None else offers, periods, available
+    )
     if shares is case.loads.shares and constraints is None:
         auction = _auction(case, congestion, pricing, engine)
     else:
         auction = DayAheadAuction(
             case, congestion, pricing, engine, shares, constraints=constraints
         )
-    result = auction.clear(batch, levels)
+    result = replace(auction.clear(batch, levels), available=available)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warnings.warn(
             f"Negative prices cause non-physical losses of up to {wasted.max():.3g} MW, in "
@@ -207,9 +183,19 @@ def clear(
             InputWarning,
             stacklevel=2,
         )
-    if max(np.ndim(offers.a), np.ndim(offers.b), np.ndim(offers.capacity)) == 3:
+    if (
+        offers
+        and max(
+            np.ndim(offers.a),
+            np.ndim(offers.b),
+            np.ndim(offers.capacity),
+            np.ndim(offers.step_mw) - 1,
+            np.ndim(offers.step_rise) - 1,
+        )
+        == 3
+    ):
         return result
-    return replace(result, offers=Offers(batch.a[0], batch.b[0], batch.capacity[0]), copy=0)
+    return replace(result, offers=batch.first_copy(), copy=0)
 
 
 _auction = lru_cache(maxsize=8)(DayAheadAuction)
@@ -233,35 +219,3 @@ def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, A
         mix = usual.sum(axis=0) if usual.sum() > 0 else np.ones(loads)
         shares = mix[None] / mix.sum()
     return given[None, :, None] / shares.sum(), shares
-
-
-def checked_offers(case: Case, offers: Offers, periods: int) -> Offers:
-    """The user's offers as (copies, periods, units) arrays."""
-    if not isinstance(offers, Offers):
-        raise InputError(f"offers must be gridbid.Offers(a, b), not {type(offers).__name__}.")
-    available = case.units.available_mw
-    given = {"a": offers.a, "b": offers.b}
-    given["capacity"] = available if offers.capacity is None else offers.capacity
-    a, b, capacity = (unit_array(case, f"Offers.{k}", v, periods) for k, v in given.items())
-    if len({len(a), len(b), len(capacity)} - {1}) > 1:
-        raise InputError("The arrays of the offers have different numbers of copies.")
-    for wrong, fault in [
-        (b < 0, "a negative slope b"),
-        (capacity < 0, "a negative capacity"),
-        (capacity > available + 1e-9, "more than its available capacity"),
-    ]:
-        if wrong.any():
-            raise InputError(f"{case.unit_names[np.argwhere(wrong)[0, -1]]} offers {fault}.")
-    return Offers(a, b, capacity)
-
-
-def unit_array(case: Case, what: str, values: ArrayLike, periods: int) -> Array:
-    array, units = finite(what, values), len(case.unit_names)
-    if array.ndim == 0:
-        array = np.full(units, array)
-    by_period = array.ndim < 2 or array.shape[-2] in (1, periods)
-    if array.ndim > 3 or array.shape[-1] != units or not by_period or not array.size:
-        raise InputError(
-            f"{what} must have shape ({units},) or ({periods}, {units}), not {array.shape}."
-        )
-    return array.reshape((1,) * (3 - array.ndim) + array.shape).copy()

@@ -177,6 +177,13 @@ class NodalView:
         return self.solved.flows[self.copy]
 
     @property
+    def circuit_flows(self) -> Array:
+        """On the branches, then the links."""
+        if isinstance(self.solved, Dispatch):
+            return self.flows
+        return np.concatenate([self.flows, self.extended.link_flows], axis=-1)
+
+    @property
     def shadow_prices(self) -> Array:
         return self.solved.shadow_prices[self.copy]
 

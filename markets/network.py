@@ -55,8 +55,14 @@ class Network:
         shape = (*injection.shape[:-1], len(self.branches.names))
         if not self.free.size:
             return np.zeros(shape)
+        injection = injection - self.branches.shifted_mw @ self.incidence
         angles = self._factors.solve(injection.reshape(-1, self.nodes)[:, self.free].T)
-        return (self.angle_flows @ angles).T.reshape(shape)
+        return (self.angle_flows @ angles).T.reshape(shape) + self.branches.shifted_mw
+
+    @cached_property
+    def room(self) -> Array:
+        """(2, branches): the MW left backwards and forwards, after the loops that phase shifters drive."""
+        return self.branches.capacity_mw + np.outer([1, -1], self.flows(np.zeros(self.nodes)))
 
     def shift_factors(self, lines: Array) -> Array:
         """(lines, nodes): the flow from 1 MW sent from a node to its island's reference."""
@@ -76,8 +82,8 @@ class Network:
         can = np.zeros((2, len(limit)), bool)
         for lines in _chunks(np.flatnonzero(np.isfinite(limit))):
             factors = (sources @ self.shift_factors(lines).T).T
-            for row, sign in zip(can, (-1, 1), strict=True):
-                row[lines] = _most(sign * factors, least, most) >= limit[lines] - 1e-5
+            for row, room, sign in zip(can, self.room, (-1, 1), strict=True):
+                row[lines] = _most(sign * factors, least, most) >= room[lines] - 1e-5
         return can
 
 

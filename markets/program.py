@@ -72,16 +72,16 @@ def make_program(
     shed_nodes, spill_nodes = slack_nodes or (node[:0], node[:0])
     lines = np.flatnonzero(can_bind.any(axis=0))
     factors = np.vstack([network.membership, network.shift_factors(lines)])
-    limits = np.where(can_bind, network.branches.capacity_mw, np.inf)[:, lines]
+    limits = np.where(can_bind, network.room, np.inf)[:, lines]
     low, high = np.hstack([np.zeros((2, network.islands)), limits])
     every = np.concatenate([node, shed_nodes, spill_nodes]).astype(np.int64)
     columns = np.ascontiguousarray(factors.T[every])
     return Program(
         islands=int(network.islands),
         lines=lines.astype(np.int64),
-        factors=factors,
-        low=-low,
-        high=high,
+        factors=np.ascontiguousarray(factors),  # one layout means one compiled version
+        low=-low.copy(),
+        high=high.copy(),
         node=every,
         offered=len(node),
         sheds=len(shed_nodes),

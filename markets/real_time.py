@@ -1,6 +1,6 @@
 """The real-time auction: the cheapest increases (INC) and decreases (DEC) that the grid needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import EllipsisType
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from ..cases.arrays import Array
 from ..cases.case import Case
 from ..cases.errors import InputError, one_of
-from .day_ahead import PRICING, Clearing, Offers, checked_offers, demand_levels, truthful
+from .day_ahead import PRICING, Clearing, demand_levels
 from .dispatch import AnyDispatch, NodalView
+from .offers import Offers, checked_offers, summed_blocks, truthful
 from .program import Segments
 from .system_operator import Operator
 
@@ -43,7 +44,7 @@ class Redispatch(NodalView):
     @cached_property
     def dispatch(self) -> Array:
         """Final output. It also falls short of the position where capacity was lost."""
-        return np.add(*np.split(self.solved.x, 2, axis=-1))[self.copy]
+        return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
 
     @property
     def unit_prices(self) -> Array:
@@ -100,7 +101,7 @@ class RealTimeAuction:
     ) -> None:
         self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
         self.acewem = one_of("redispatch_rule", rule, RULES) == "acewem"
-        twice = np.tile(np.arange(len(case.unit_names)), 2)
+        twice = np.tile(np.arange(len(case.unit_names)), 2 * (case.units.step_mw.shape[1] + 1))
         self.operator = Operator(
             case, twice, shares, engine=engine, most=most, constraints=constraints
         )
@@ -117,29 +118,63 @@ class RealTimeAuction:
         """`position` and `offers` are from the day-ahead market."""
         from .compiled.redispatch import Bids, settle, stack
 
-        units = self.case.units
-        arrays = (position, capacity, offers.a, offers.b, inc.a, inc.b, dec.a, dec.b)
+        # Each block of a stepwise cost takes part as a unit of its own.
+        units, true = len(self.case.unit_names), truthful(self.case)
+        ahead = offers.a, offers.b
+        if offers.steps or true.steps:
+            starts = np.concatenate([np.zeros(units), *self.case.units.step_mw.T]).reshape(
+                -1, units
+            )
+            ahead = (
+                np.concatenate([offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts], -1),
+                np.tile(offers.b, len(starts)),
+            )
+        if true.steps and not self.acewem:
+            held = np.minimum(position, capacity)
+            dec = replace(
+                dec, a=dec.a - np.maximum(dec.marginal(held) - inc.marginal(held + 2e-6), 0)
+            )
+        arrays = (
+            true.by_block(position),
+            true.by_block(capacity),
+            *ahead,
+            *inc.lines(),
+            *dec.lines(),
+        )
         bids = Bids(*(np.require(v, float, ("C", "W")) for v in arrays))
-        copies, periods = (max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
-        curves = np.empty((5, copies, periods, 2 * len(units.names)))
-        stack(bids, units.min_mw.astype(float), self.acewem, curves)
+        rows = tuple(max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
+        curves = np.empty((5, *rows, 2 * bids.capacity.shape[2]))
+        stack(
+            bids, true.by_block(self.case.units.min_mw).astype(float).ravel(), self.acewem, curves
+        )
         a, b, lo, hi, anchor = curves
-        solved = self.operator.solve(Segments(a, b, lo, hi, np.tile(capacity, 2), anchor), levels)
-        by_unit, by_period = (
-            np.empty((4, copies, periods, len(units.names))),
-            np.empty((2, copies, periods)),
+        solved = self.operator.solve(
+            Segments(a, b, lo, hi, np.tile(bids.capacity, 2), anchor), levels
         )
-        costs = np.array([units.cost_a, units.cost_b], float)
-        pricing = PRICING.index(self.pricing)
+
+        by_block, by_period = np.empty((4, *rows, bids.capacity.shape[2])), np.empty((2, *rows))
+        costs, pricing = np.vstack([v.ravel() for v in true.lines()]), PRICING.index(self.pricing)
         settle(
-            bids, costs, self.acewem, pricing, solved.x, solved.segment_prices, by_unit, by_period
+            bids, costs, self.acewem, pricing, solved.x, solved.segment_prices, by_block, by_period
         )
-        return Redispatch(self.case, position, solved, Settlement(*by_unit, *by_period))
+        return Redispatch(
+            self.case, position, solved, Settlement(*summed_blocks(by_block, units), *by_period)
+        )
 
 
 def truthful_dec(case: Case, rule: str) -> Offers:
     """The thesis pays all volume at the marginal bid, so only half the slope breaks even."""
-    return Offers(case.units.cost_a, case.units.cost_b / (2 if rule == "acewem" else 1))
+    true = truthful(case)
+    return replace(true, b=true.b / 2) if rule == "acewem" else true
+
+
+def _with_true_steps(case: Case, bids: Offers) -> Offers:
+    true = truthful(case)
+    if not bids.steps:
+        return replace(bids, step_mw=true.step_mw, step_rise=0 * true.step_rise)
+    if bids.steps != true.steps or (bids.step_mw != true.step_mw).any():
+        raise InputError("Real-time bids can have steps only where the unit's cost has them.")
+    return bids
 
 
 def clear_real_time(
@@ -156,16 +191,23 @@ def clear_real_time(
     """Redispatches the result of `clear`. Bids are truthful, and the rest as forecast, by default."""
     if not isinstance(day_ahead, Clearing):
         raise InputError("clear_real_time starts from the result of gridbid.clear.")
-    case, position = day_ahead.case, day_ahead.solved.x
+    case, position = (
+        day_ahead.case,
+        summed_blocks(day_ahead.solved.x, len(day_ahead.case.unit_names)),
+    )
     periods = position.shape[1]
     levels, shares = day_ahead.levels, day_ahead.shares
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
         if levels.shape[1] not in (1, periods):
             raise InputError(f"demand has {levels.shape[1]} periods, but the day has {periods}.")
-    actual = checked_offers(case, Offers(0, 0, capacity), periods).capacity
-    inc = checked_offers(case, inc or truthful(case), periods)
-    dec = checked_offers(case, dec or truthful_dec(case, redispatch_rule), periods)
+    actual = checked_offers(
+        case, Offers(0, 0, day_ahead.available if capacity is None else capacity), periods
+    ).capacity
+    inc, dec = (
+        _with_true_steps(case, checked_offers(case, bids, periods))
+        for bids in (inc or truthful(case), dec or truthful_dec(case, redispatch_rule))
+    )
     if len({len(v) for v in (position, actual, inc.a, inc.b, dec.a, dec.b)} - {1}) > 1:
         raise InputError("The bids and the day-ahead result have different numbers of copies.")
     auction = RealTimeAuction(case, redispatch_rule, pricing or day_ahead.pricing, engine, shares)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 ENGINES = ("clarabel", "compiled")
 HEADROOM = 1.3  # lines are screened for demand up to a power of this times the case's peak
+# Above this many shift factors, lines are not screened. Each is taken in when it first fills.
+LARGE = 500_000
 
 
 class Operator:
@@ -63,6 +65,12 @@ class Operator:
         ratio = np.divide(peak, np.abs(shares), out=never, where=shares != 0)
         self.peak = np.clip(ratio.min(axis=1), 1.0, 1e12)
         self.network = Network(case.branches, len(case.node_names))
+        lines = len(case.branch_names)
+        self.seen_full = (
+            np.zeros((2, lines), bool)
+            if line_limits and lines * self.network.nodes > LARGE
+            else None
+        )
         self.periods = self.fallbacks = self.unfinished = 0
         self._programs: dict[tuple[int, bool, bool], Program] = {}
         self._clarabels: dict[tuple[int, bool], ClarabelEngine] = {}
@@ -77,8 +85,20 @@ class Operator:
         # One array type means one compiled version.
         segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
         levels = np.require(levels, float, ("C", "W"))
+        solved = self._dispatch(segments, levels)
+        while self.seen_full is not None:
+            flows = np.array([-solved.flows.min(axis=(0, 1)), solved.flows.max(axis=(0, 1))])
+            full = flows >= self.case.branches.capacity_mw - 1e-5
+            if not (full & ~self.seen_full).any():
+                break
+            self.seen_full |= flows >= 0.9 * self.case.branches.capacity_mw
+            self._programs, self._clarabels = {}, {}
+            solved = self._dispatch(segments, levels)
+        self.periods += solved.main.solution.solved.size
+        return solved
+
+    def _dispatch(self, segments: Segments, levels: Array) -> Dispatch:
         main = self._solve(self._program(levels, lean=True), segments, levels)
-        self.periods += main.solution.solved.size
         if main.solution.solved.all():
             return Dispatch(self.network, main, None)
         segments, levels = _pick(segments, levels, *np.nonzero(~main.solution.solved))
@@ -120,7 +140,9 @@ class Operator:
             if program.lean or exact.solved.all():
                 return exact
         if rough is None:
-            raise RuntimeError("No dispatch was found, even with load shedding.")
+            raise InputError(
+                f"No dispatch fits the lines of {self.case.name}, even with load shedding."
+            )
         failed = ~exact.solved
         self.unfinished += int(failed.sum())
         for finished, raw in zip(exact, rough, strict=True):
@@ -158,7 +180,9 @@ class Operator:
             must_run = np.bincount(units.node, np.maximum(units.min_mw, 0), nodes) + given
             slack_nodes = None if lean else (np.flatnonzero(drawn), np.flatnonzero(must_run))
         can_bind = np.zeros((2, len(self.case.branch_names)), bool)
-        if self.line_limits:
+        if self.seen_full is not None:
+            can_bind = self.seen_full
+        elif self.line_limits:
             can_bind = self.network.lines_that_can_bind(sources, lowest, highest)
         price = self.case.shortage_price
         return make_program(self.network, can_bind, self.node, spread, price, slack_nodes)

@@ -80,7 +80,9 @@ def _with_security(case: Case, circuits: Circuits) -> Constraints:
     outages = branches.names if wanted is True else wanted or ()
     for name in outages:
         out = branches.names.index(one_of("branch in n_minus_1", name, branches.names))
-        transfer = network.flows(network.incidence[[out]].toarray())[0]
+        transfer = network.flows(network.incidence[[out]].toarray())[0] - network.flows(
+            np.zeros(network.nodes)
+        )
         if abs(1 - transfer[out]) < 1e-8:
             continue  # it would split the grid, which no limit on flows can prevent
         moved = transfer / (1 - transfer[out])

@@ -61,12 +61,16 @@ def make_case(units, demand, lines=(), nodes=None, owner=None, **settings):
             availability=np.ones(count),
             strategic=np.ones(count, bool),
             technology=("",) * count,
+            cost_c=np.zeros(count),
+            step_mw=np.zeros((count, 0)),
+            step_rise=np.zeros((count, 0)),
             owner=tuple(owner or [""] * count),
         ),
         Branches(
             tuple(f"B{i}" for i in range(len(lines))),
             *lines[:, :2].T.astype(int),
             *lines[:, 2:].T,
+            np.zeros(len(lines)),
         ),
         Loads(
             tuple(f"L{i}" for i in range(demand.shape[1])),
@@ -150,3 +154,27 @@ def tables_case(units, loads, settings=None, **tables):
     rows = [{"name": f"Load {node}", "node": node} for node in loads]
     demand = [{"period": 1} | {f"Load {node}": mw for node, mw in loads.items()}]
     return case_from_tables(settings, generators=generators, loads=rows, demand=demand, **tables)
+
+
+def assert_same_case(one, other):
+    assert one.node_names == other.node_names
+    assert one.loads.names == other.loads.names
+    assert (one.loads.first_date, one.period_hours) == (other.loads.first_date, other.period_hours)
+    assert (one.offer_cap, one.extended_features) == (
+        pytest.approx(other.offer_cap),
+        other.extended_features,
+    )
+    assert one.settings.noise == other.settings.noise
+    pairs = [(one.node_xy, other.node_xy), (one.capacity_on(1), other.capacity_on(1))]
+    pairs.append(
+        tuple(case.spread(case.loads.levels[-1] @ case.loads.shares) for case in (one, other))
+    )
+    for part in ("units", "branches", "links", "losses", "constraints", "reserve"):
+        pairs += zip(*(vars(getattr(case, part)).values() for case in (one, other)), strict=True)
+    for ours, theirs in pairs:
+        if isinstance(ours, tuple):
+            assert ours == theirs
+        else:
+            np.testing.assert_allclose(
+                np.array(ours, float), np.array(theirs, float), rtol=1e-9, atol=1e-9
+            )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.history import read_history
+from ...cases.table import Table
 from ...cases.text import validate
 from ...envs.seats import Seats
 from ..simple import Bidder
@@ -45,15 +46,22 @@ class Spo(Bidder):
         super().start(seats, rng)
         self.used = seats.units >= 0
         self.capacity, periods = seats.capacity[self.used], seats.offers.truthful.shape[2]
+        self.markets = dict(MARKETS)
+        if blocks := tuple(role for role in seats.offers.roles if role.startswith("block_price")):
+            self.markets["day_ahead"] = MARKETS["day_ahead"]._replace(roles=blocks)
         self.desks = {
             name: [
                 Desk(self.settings, self.capacity, periods, m.sign > 0) for _ in range(seats.copies)
             ]
-            for name, m in MARKETS.items()
+            for name, m in self.markets.items()
             if m.roles[0] in seats.offers.roles
         }
-        if path := self.settings.history or seats.rules.get("history"):
-            self._preload(Path(path))
+        if (
+            source := Path(self.settings.history)
+            if self.settings.history
+            else seats.rules.get("history")
+        ):
+            self._preload(source)
 
     @property
     def failed_fits(self) -> int:
@@ -71,7 +79,9 @@ class Spo(Bidder):
     def act(self, observations: Array) -> Array:
         seats, offers = self.seats, self.seats.offers
         self.open = [
-            m for m in self.desks if MARKETS[m].roles[0] in seats.steps[seats.step(observations)]
+            m
+            for m in self.desks
+            if self.markets[m].roles[0] in seats.steps[seats.step(observations)]
         ]
         if "curtailment" in self.desks:
             self.load = self._read(observations, "volume")[:, 0]
@@ -81,7 +91,7 @@ class Spo(Bidder):
             self.weekday = np.rint(self._read(observations, "weekday")[:, 0, 0]).astype(int)
         values = np.repeat(offers.truthful[None], len(observations), axis=0)
         for market in self.open:
-            roles = [offers.roles.index(role) for role in MARKETS[market].roles]
+            roles = [offers.roles.index(role) for role in self.markets[market].roles]
             floor, cap = (
                 offers.floor[self.used][..., roles[0]],
                 offers.cap[self.used][..., roles[-1]],
@@ -101,7 +111,7 @@ class Spo(Bidder):
         for market in self.open:
             prices = self.observed_prices(market, observations)
             volumes = np.maximum(
-                MARKETS[market].sign * self._read(observations, MARKETS[market].volume), 0
+                self.markets[market].sign * self._read(observations, self.markets[market].volume), 0
             )
             for copy, desk in self._trading(market):
                 price, volume = prices[copy], volumes[copy]
@@ -116,7 +126,7 @@ class Spo(Bidder):
 
     def observed_prices(self, market: str, observations: Array) -> Array:
         """(copies, units, periods): the prices that the last step published."""
-        return self._read(observations, MARKETS[market].price)
+        return self._read(observations, self.markets[market].price)
 
     def _read(self, observations: Array, field: str) -> Array:
         return self.seats.read(observations, field)[:, self.used]
@@ -130,7 +140,8 @@ class Spo(Bidder):
         """The intercept and slope of the truthful curve."""
         offers = self.seats.offers
         ends = [
-            offers.truthful[self.used][..., offers.roles.index(r)] for r in MARKETS[market].roles
+            offers.truthful[self.used][..., offers.roles.index(r)]
+            for r in self.markets[market].roles
         ]
         return ends[0], (ends[-1] - ends[0]) / np.maximum(self.capacity[:, None], 1e-9)
 
@@ -140,21 +151,21 @@ class Spo(Bidder):
         if market in ("inc", "dec") and self.seats.rules["redispatch_rule"] == "physical":
             position = self._read(observations, "dispatch")[0]
             position = position if volume.shape[1] > 1 else position.mean(axis=1, keepdims=True)
-            intercept, slope = intercept + slope * position, slope * MARKETS[market].sign
+            intercept, slope = intercept + slope * position, slope * self.markets[market].sign
         elif market == "dec":  # the thesis's truthful DEC curve is its average cost
             return intercept + slope * volume, intercept + slope * volume
         return intercept + slope * volume / 2, intercept + slope * volume
 
-    def _preload(self, path: Path) -> None:
+    def _preload(self, source: Path | Table) -> None:
         rules, units = self.seats.rules, self.seats.units[self.used]
-        history = read_history(path, rules["periods"])
+        history = read_history(source, rules["periods"])
         for market, desks in self.desks.items():
             prices = history.prices(market, [rules["unit_nodes"][unit] for unit in units])
             if prices is None:
                 continue
             # Where the file has no volumes, take the unit to have been a price taker.
             intercept, slope = (v.mean(axis=1, keepdims=True) for v in self._line(market))
-            gain = MARKETS[market].sign * (prices - intercept)
+            gain = self.markets[market].sign * (prices - intercept)
             volumes = np.clip(gain / np.maximum(slope, 1e-9), 0, self.capacity[:, None])
             if market in ("day_ahead", "curtailment"):
                 history.fill_volumes(volumes, [rules["unit_names"][unit] for unit in units])

@@ -1,11 +1,14 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +41,27 @@ def cached(function: F, **options: Any) -> F:
 
 def cached_kernel(function: F) -> F:
     return cached(function, _nrt=False)
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            print(
+                "gridbid: compiling the solver. This happens once, and takes about 20 s.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announced(function: Any) -> AbstractContextManager[Any]:
+    """Says so if a call has to compile, which would otherwise look like a hang."""
+    loaded = getattr(function, "signatures", True)
+    return nullcontext() if loaded else event.install_listener("numba:compile", _Notice())
 
 
 def fingerprint(*files: Path) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ..program import Program, Segments, Solution
-from .jit import allocating, cached, fingerprint, inlined, kernel, row_of
+from .jit import allocating, announced, cached, fingerprint, inlined, kernel, row_of
 from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state
 from .prices import EDGE, ambiguity, choose_prices
 
@@ -193,14 +193,21 @@ def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
     here = Path(__file__).parent
     version = fingerprint(*here.glob("*.py"), here.parent / "program.py")
 
-    def clear_periods(
+    def compiled(
         program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
     ) -> int:
-        """Fills `out`. With `warm`, each period starts from the multipliers in `out.dual`."""
         _clear(program, segments, levels, out, warm)
         return version
 
-    return cached(clear_periods)
+    return cached(compiled)
 
 
-clear_periods = _entry()
+_compiled = _entry()
+
+
+def clear_periods(
+    program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
+) -> None:
+    """Fills `out`. With `warm`, each period starts from the multipliers in `out.dual`."""
+    with announced(_compiled):
+        _compiled(program, segments, levels, out, warm)

@@ -32,7 +32,13 @@ def test_ppo_gets_the_gain_of_the_best_constant_offer():
 
 @pytest.mark.parametrize(
     ("env", "days"),
-    [("RealTime-v0", 10_000), ("TwoSettlement-v0", 15_000), ("Curtailment-v0", 400)],
+    [
+        ("RealTime-v0", 10_000),
+        ("TwoSettlement-v0", 15_000),
+        ("Curtailment-v0", 400),
+        ("TransmissionRights-v0", 6_000),
+        ("BeneficiaryPays-v0", 6_000),
+    ],
 )
 def test_ppo_beats_truthful_bidding(env, days):
     task = Task(env=env, agents="largest", train={"days": days})

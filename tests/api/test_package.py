@@ -1,7 +1,10 @@
+import ast
 import shutil
 import subprocess
 import sys
 import zipfile
+
+import pytest
 
 from helpers import ROOT
 
@@ -25,3 +28,35 @@ def test_the_wheel_leaves_nothing_out(tmp_path):
     subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
     packed = zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))).namelist()
     assert {name for name in packed if ".dist-info/" not in name} == expected
+
+
+# The folders that each may import, besides itself.
+MAY_IMPORT = {"configs": set(), "cases": {"configs"}}
+MAY_IMPORT["markets"] = MAY_IMPORT["cases"] | {"cases"}
+MAY_IMPORT["envs"] = MAY_IMPORT["markets"] | {"markets"}
+MAY_IMPORT["baselines"] = MAY_IMPORT["agents"] = MAY_IMPORT["envs"] | {"envs"}
+MAY_IMPORT["lab"] = MAY_IMPORT["agents"] | {"baselines", "agents"}
+
+
+def imports_of(path):
+    """Dotted names, with relative ones resolved from the package."""
+    package = ["gridbid", *path.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_run_one_way(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for top, *rest in imports_of(path):
+            if top == "gridbid":
+                assert rest[0] in MAY_IMPORT[folder] | {folder}, path
+            assert folder == "agents" or top not in ("torch", "stable_baselines3"), path
+            assert folder not in ("cases", "markets") or top not in ("gymnasium", "pettingzoo"), (
+                path
+            )

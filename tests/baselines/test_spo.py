@@ -67,10 +67,8 @@ def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule):
         if market == "day_ahead":
             a, b = run["offer_a"][0, 0, unit], run["offer_b"][0, 0, unit]
         else:
-            a, b = (
-                v[0, 0, unit]
-                for v in match.game.curve(values[f"{market}_low"], values[f"{market}_high"])
-            )
+            curve = match.game.curve(values[f"{market}_low"], values[f"{market}_high"])
+            a, b = curve.a[0, 0, unit], curve.b[0, 0, unit]
         assert a + 2 * b * end == pytest.approx(grid[expected.argmax()], abs=0.02)
 
 

@@ -113,6 +113,21 @@ def test_a_vector_copy_is_a_single_environment_on_either_engine(name):
     assert not truncated.any()
 
 
+def test_every_render_mode(name, capsys):
+    frames = {}
+    for mode in ("rgb_array", "ansi", "human"):
+        env = started(name, render_mode=mode, engine="compiled")
+        frames[mode] = [env.render()]
+        for _ in range(2):
+            play(env, {env.agents[0]: np.full(env.action_space(env.agents[0]).shape, 0.3)})
+            frames[mode].append(env.render())
+    before, _, after = frames["rgb_array"]
+    assert (before.dtype, before.shape, after.shape) == (np.uint8, (640, 1120, 3), (640, 1120, 3))
+    assert (before != after).mean() > 0.01
+    assert env.agent_names[env.agents[0]] in frames["ansi"][2]
+    assert frames["ansi"][2] in capsys.readouterr().out  # with no screen, "human" prints
+
+
 def test_subprocess_vector_environment(name):
     from stable_baselines3.common.vec_env import SubprocVecEnv
 

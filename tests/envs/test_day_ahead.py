@@ -102,6 +102,19 @@ def test_rivals_by_agent():
     assert_allclose(env.game.outcome.result.offers.a.ravel(), [14, 22.5, 37.5, 45, 15, 12])
 
 
+def test_record_video(tmp_path):
+    from moviepy import VideoFileClip
+
+    env = gymnasium.make("gridbid/DayAhead-v0", render_mode="rgb_array", max_cycles=3)
+    env = gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos"))
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(env.action_space.sample())
+    env.close()
+    with VideoFileClip(next(tmp_path.glob("videos/*.mp4"))) as clip:
+        assert (clip.n_frames, clip.size) == (4, [1120, 640])
+
+
 def test_memory_does_not_grow_with_steps():
     env = started(max_cycles=10_000)
 

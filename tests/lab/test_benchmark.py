@@ -71,7 +71,17 @@ def project(tmp_path_factory):
 
 
 def start(project, out, *more):
-    command = [sys.executable, "-m", "gridbid", "benchmark", "small.toml", "--out", out, *more]
+    command = [
+        sys.executable,
+        "-m",
+        "gridbid",
+        "benchmark",
+        "small.toml",
+        "--no-report",
+        "--out",
+        out,
+        *more,
+    ]
     process = subprocess.Popen(command, cwd=project)
     deadline = time.monotonic() + 200
     while not list((project / out).glob("jobs/[!.]*.json")):

@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 
 import gridbid
 from gridbid.markets.compiled import periods
-from gridbid.markets.day_ahead import DayAheadAuction, checked_offers, truthful
+from gridbid.markets.day_ahead import DayAheadAuction
 from gridbid.markets.model import ClarabelEngine
+from gridbid.markets.offers import checked_offers, truthful
 from gridbid.markets.program import Segments
 from helpers import ENGINES, make_case, reference
 
@@ -134,6 +135,12 @@ def test_results_do_not_depend_on_what_was_solved_before(engine):
     first = gridbid.clear("six_node", engine=engine)
     gridbid.clear("six_node", gridbid.Offers(np.arange(6), 0), demand=5000, engine=engine)
     assert np.array_equal(gridbid.clear("six_node", engine=engine).prices, first.prices)
+
+
+def test_every_case_uses_one_compiled_version():
+    for case in ("six_node", "gb2012", make_case([(0, 9, 1, 0)], [20])):
+        gridbid.clear(case, engine="compiled")
+    assert len(periods._compiled.signatures) == 1
 
 
 def test_batches_and_offers_by_period():

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gridbid
-from gridbid.markets.day_ahead import DayAheadAuction, checked_offers, truthful
+from gridbid.markets.day_ahead import DayAheadAuction
+from gridbid.markets.offers import checked_offers, truthful
 from helpers import make_case, random_market, second_solver_cost
 
 seeds = st.integers(0, 2**32)

@@ -1,0 +1,197 @@
+"""Chooses what a report shows, from what its folder holds."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...cases.errors import InputError
+from ...cases.files import replacing
+from ..folder import load_table, read_about
+from . import market, moments, results
+from .charts import text
+from .page import Section, as_html
+from .stored import StoredRun
+
+PathLike = str | os.PathLike[str]
+UNITS = "Profit and costs are money a day, prices are per MWh, and shed energy is MWh a day."
+# The small tables of papers' experiments and of the data commands.
+TABLES = ("claims", "price_errors", "adequacy_summary", "classes", "costs")
+
+
+def _run_sections(run: StoredRun) -> list[Section]:
+    times = moments.moments(run)
+    markets = [
+        m for m in ("", "real_time_") if f"{m}prices" in run.arrays and run.scene["circuits"]
+    ]
+    moving = [*(moments.grid_map(run, times, m) for m in markets), moments.merit_chart(run, times)]
+    shown, total = len(times), run.arrays["demand"].size
+    note = f"The slider holds {shown:,} of the {total:,} periods, spread over the run." * (
+        shown < total
+    )
+    whole = [
+        market.price_chart(run),
+        market.offer_chart(run),
+        market.dispatch_chart(run),
+        market.profit_chart({"": run}),
+    ]
+    return [
+        Section("Period by period", note, moving, slider=moments.captions(run, times)),
+        Section("The whole run", charts=whole),
+        Section("Forecasts", charts=market.spo_charts(run)),
+    ]
+
+
+def _benchmark_sections(folder: Path) -> list[Section]:
+    summary, ranking, curves = (
+        load_table(folder / f"{n}.csv") for n in ("summary", "ranking", "curves")
+    )
+    pairs = (
+        load_table(folder / "cross_play.csv")
+        if (folder / "cross_play.csv").exists()
+        else curves[:0]
+    )
+    policies = list(dict.fromkeys(summary.policy))
+    overall = [
+        results.interval_chart(
+            ranking,
+            "regret",
+            "Regret: lower is nearer equilibrium",
+            "Share of the best reply's profit",
+            policies,
+        ),
+        results.interval_chart(
+            ranking, "collusion", "Collusion index", "0 is truthful, 1 the joint maximum", policies
+        ),
+    ]
+    note = "Interquartile means over seeds, with 95% bootstrap intervals. Exploitability is a lower bound."
+    sections = [Section("Ranking", note, overall)]
+    for task, own in summary.groupby("task", sort=False):
+        charts = [
+            results.interval_chart(own, c, c.capitalize(), "Money a day", policies)
+            for c in ("profit", "exploitability")
+        ]
+        if len(learnt := curves[curves.task == task]):
+            charts.append(results.learning_chart(learnt, "Learning curves", policies))
+        if len(crossed := pairs[pairs.task == task]):
+            charts.append(results.cross_play_chart(crossed, "Cross-play"))
+        table = own[[c for c in own if c != "task" and not c.endswith(("_low", "_high"))]]
+        sections.append(Section(f"Task: {task}", UNITS, charts=charts, table=table))
+    return sections
+
+
+def _sections(folder: Path) -> list[Section]:
+    about = read_about(folder)
+    tables = [name for name in TABLES if (folder / f"{name}.csv").exists()]
+    if not tables and not (folder / "results.csv").exists():
+        raise InputError(f"{folder} has no results yet. Run its command again to finish it.")
+    if about["kind"] == "benchmark":
+        return _benchmark_sections(folder)
+    if tables:
+        sections = [
+            Section(n.replace("_", " ").capitalize(), table=load_table(folder / f"{n}.csv"))
+            for n in tables
+        ]
+        return [*sections, Section("Figures", images=sorted(folder.glob("figure_*.png")))]
+    sections = [Section("Results", UNITS, table=load_table(folder / "results.csv"))]
+    if about["kind"] == "train":
+        name = about["config"]["train"]["algorithm"]
+        curve = results.learning_chart(
+            load_table(folder / "curves.csv").assign(policy=name), "Learning curve", [name]
+        )
+        sections.append(
+            Section(
+                "Training",
+                "Profit while exploring. The sections below show the trained agent.",
+                [curve],
+            )
+        )
+    return sections + _run_sections(StoredRun.read(folder))
+
+
+def _compared(folders: Sequence[Path]) -> list[Section]:
+    names = [folder.resolve().name for folder in folders]
+    names = (
+        names if len(set(names)) == len(names) else [f"{i}: {n}" for i, n in enumerate(names, 1)]
+    )
+    abouts = dict(zip(names, map(read_about, folders), strict=True))
+    if other := [name for name, about in abouts.items() if about["kind"] not in ("run", "train")]:
+        raise InputError(
+            f"Only folders from `run` and `train` can be compared, and {other[0]} is neither."
+        )
+    runs = dict(zip(names, map(StoredRun.read, folders), strict=True))
+    last = pd.concat([load_table(folder / "results.csv")[-1:] for folder in folders]).drop(
+        columns="policy", errors="ignore"
+    )
+    last.insert(0, "run", names)
+    settings = (
+        pd.json_normalize([about["config"] for about in abouts.values()])
+        .fillna("default")
+        .astype(str)
+    )
+    differences = settings.loc[:, settings.nunique() > 1].drop(
+        columns=["name", "description"], errors="ignore"
+    )
+    differences.insert(0, "run", names)
+    side_by_side = []
+    for draw in (market.offer_chart, market.dispatch_chart):
+        for name, run in runs.items():
+            side_by_side.append(figure := draw(run))
+            figure["layout"]["title"]["text"] = f"{text(name)}: {figure['layout']['title']['text']}"
+    return [
+        Section("What differs", table=differences),
+        Section(
+            "Results",
+            UNITS,
+            charts=[*market.compared_prices(runs), market.profit_chart(runs)],
+            table=last,
+        ),
+        Section("Side by side", charts=side_by_side),
+    ]
+
+
+def _contents(folders: Sequence[PathLike]) -> list[Section]:
+    paths = [Path(folder) for folder in folders]
+    if not paths:
+        raise InputError("Name at least one run folder.")
+    return _compared(paths) if len(paths) > 1 else _sections(paths[0])
+
+
+def write_report(*folders: PathLike, out: PathLike | None = None) -> Path:
+    """Writes report.html in the run's folder, or comparison.html in the first of several."""
+    sections, first = _contents(folders), Path(folders[0])
+    path, about = (
+        Path(out or first) / ("report.html" if len(folders) == 1 or out else "comparison.html"),
+        read_about(first),
+    )
+    title, settings = f"{len(folders)} runs compared", ""
+    if len(folders) == 1:
+        title = " ".join(
+            filter(None, ["gridbid", about["kind"], str(about["config"].get("name", ""))])
+        )
+        settings = json.dumps(
+            {k: v for k, v in about.items() if k != "parts"}, indent=2, ensure_ascii=False
+        )
+    with replacing(path) as temporary:
+        temporary.write_text(as_html(title, sections, settings), encoding="utf-8")
+    return path
+
+
+def figures(*folders: PathLike) -> dict[str, Any]:
+    """The report's charts as Plotly figures, by "section: title". Moving ones get their own slider."""
+    from plotly.graph_objects import Figure
+
+    found = {}
+    for section in _contents(folders):
+        at_once = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
+        steps = [
+            {"label": c, "method": "animate", "args": [[str(i)], at_once]}
+            for i, c in enumerate(section.slider)
+        ]
+        for chart in section.charts:
+            chart["layout"] |= {"sliders": [{"steps": steps, "pad": {"t": 50}}]} if steps else {}
+            found[f"{section.title}: {chart['layout']['title']['text']}"] = Figure(chart)
+    return found

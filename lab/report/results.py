@@ -1,0 +1,57 @@
+"""Charts of training and of benchmarks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..statistics import iqm
+from .charts import Chart, band, bars, chart, colour, line, numbers, texts
+
+
+def learning_chart(curves: pd.DataFrame, title: str, policies: Sequence[str]) -> Chart:
+    """The interquartile mean over seeds, with its 95% interval. `policies` fixes the colours."""
+    traces = []
+    for policy, own in curves.groupby("policy", sort=False):
+        i, by_day = policies.index(policy), own.groupby("days").profit
+        days, (middle, low, high) = (
+            np.array(list(by_day.groups)),
+            np.transpose([iqm([v.to_numpy()]) for _, v in by_day]),
+        )
+        traces += [line(days, middle, policy, i), band(days, low, high, i)]
+    return chart(title, traces, "Market days of training", "Profit (money a day)", showlegend=True)
+
+
+def interval_chart(
+    table: pd.DataFrame, column: str, title: str, unit: str, policies: Sequence[str]
+) -> Chart:
+    above, below = table[f"{column}_high"] - table[column], table[column] - table[f"{column}_low"]
+    error = {
+        "type": "data",
+        "array": numbers(above, 4),
+        "arrayminus": numbers(below, 4),
+        "color": "#222222",
+    }
+    marker = {"color": [colour(policies.index(policy)) for policy in table.policy]}
+    return chart(title, [bars(table.policy, table[column], error_y=error, marker=marker)], "", unit)
+
+
+def cross_play_chart(pairs: pd.DataFrame, title: str) -> Chart:
+    table = pairs.pivot_table(
+        "profit", "policy", "rival", aggfunc=lambda v: iqm([v.to_numpy()])[0], sort=False
+    )
+    bar = {"title": {"text": "Profit (money a day)", "side": "right"}, "thickness": 12}
+    cells = {
+        "x": texts(table.columns),
+        "y": texts(table.index),
+        "z": numbers(table, 1),
+        "texttemplate": "%{z:,.0f}",
+    }
+    heatmap = cells | {"type": "heatmap", "colorscale": "Cividis", "colorbar": bar}
+    return chart(
+        title,
+        [heatmap],
+        "The other agents' policy",
+        "The largest agent's policy",
+        yaxis={"type": "category", "autorange": "reversed"},
+    )

@@ -1,0 +1,188 @@
+"""Supply offers: straight lines, blocks, or a line with steps in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cases.arrays import Array, finite
+from ..cases.case import Case, step_area, step_height
+from ..cases.errors import InputError
+from .program import Segments
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Each unit offers the marginal price `a + 2·b·P`, up to `capacity` MW (by default, all).
+
+    Each array is (units,), (periods, units) or (copies, periods or 1, units). The price can also
+    step up by `step_rise` at the outputs `step_mw`, which have a last axis for the steps.
+    """
+
+    a: Any
+    b: Any
+    capacity: Any = None
+    step_mw: Any = None
+    step_rise: Any = None
+
+    @classmethod
+    def blocks(cls, prices: ArrayLike, mw: ArrayLike) -> "Offers":
+        """Blocks of `mw` at `prices`, as (..., units, blocks). They are taken cheapest first."""
+        prices, mw = finite("prices", prices), finite("mw", mw)
+        if prices.shape != mw.shape or mw.ndim < 2 or not mw.size or mw.min() < 0:
+            raise InputError(
+                "prices and mw need one shape, (..., units, blocks), and no negative MW."
+            )
+        order = np.argsort(prices, axis=-1, kind="stable")
+        prices, ends = (
+            np.take_along_axis(prices, order, -1),
+            np.take_along_axis(mw, order, -1).cumsum(-1),
+        )
+        return cls(prices[..., 0], 0.0, ends[..., -1], ends[..., :-1], np.diff(prices))
+
+    @property
+    def steps(self) -> int:
+        return 0 if self.step_mw is None else np.shape(self.step_mw)[-1]
+
+    def marginal(self, output: Array) -> Array:
+        """The price of the last MW."""
+        line = self.a + 2 * self.b * output
+        return line + step_height(output, self.step_mw, self.step_rise) if self.steps else line
+
+    def area(self, output: Array) -> Array:
+        line = (self.a + self.b * output) * output
+        return line + step_area(output, self.step_mw, self.step_rise) if self.steps else line
+
+    def first_copy(self) -> "Offers":
+        return Offers(*(None if v is None else v[0] for v in vars(self).values()))
+
+    def by_block(self, mw: Array) -> Array:
+        """Splits outputs into the part within each block: all units' first blocks, then their second..."""
+        if not self.steps:
+            return mw
+        edges = np.moveaxis(self.step_mw, -1, 0)
+        below = [np.minimum(mw, edge) for edge in edges] + [mw + 0 * edges[0]]
+        return _side_by_side([below[0], *(upper - lower for lower, upper in pairwise(below))])
+
+    def lines(self) -> tuple[Array, Array]:
+        """Each block's own a and b, in the order of `by_block`."""
+        if not self.steps:
+            return self.a, self.b
+        edges, rises = (
+            np.moveaxis(self.step_mw, -1, 0),
+            np.moveaxis(self.step_rise.cumsum(-1), -1, 0),
+        )
+        starts = [
+            self.a,
+            *(self.a + 2 * self.b * edge + rise for edge, rise in zip(edges, rises, strict=True)),
+        ]
+        return _side_by_side(starts), np.tile(self.b, self.steps + 1)
+
+    def segments(self, min_mw: Array) -> Segments:
+        least, most = self.by_block(np.minimum(min_mw, self.capacity)), self.by_block(self.capacity)
+        return Segments(
+            *self.lines(),
+            least,
+            most,
+            most - np.minimum(least, 0),
+            np.zeros((1, 1, most.shape[-1])),
+        )
+
+    def joined(self, other: "Offers") -> "Offers":
+        """These units, then the other's, which have no steps."""
+        pairs = [(self.a, other.a), (self.b, other.b), (self.capacity, other.capacity)]
+        more = [(0, 0), (0, 0), (0, other.a.shape[-1]), (0, 0)]
+        steps = [np.pad(v, more) for v in (self.step_mw, self.step_rise)] if self.steps else []
+        return Offers(*(_side_by_side(pair) for pair in pairs), *steps)
+
+
+def _side_by_side(arrays: Sequence[Array]) -> Array:
+    rows = np.broadcast_shapes(*(v.shape[:-1] for v in arrays))
+    return np.concatenate([np.broadcast_to(v, (*rows, v.shape[-1])) for v in arrays], axis=-1)
+
+
+def summed_blocks(values: Array, units: int) -> Array:
+    """The inverse of `Offers.by_block`."""
+    return (
+        values
+        if values.shape[-1] == units
+        else values.reshape(*values.shape[:-1], -1, units).sum(-2)
+    )
+
+
+def truthful(case: Case, capacity: Array | None = None) -> Offers:
+    """True costs, as (1, 1, units) arrays. `capacity` is by default that of the case's first day."""
+    units = case.units
+    a, b, mw, rise = (
+        v[None, None] for v in (units.cost_a, units.cost_b, units.step_mw, units.step_rise)
+    )
+    return Offers(a, b, case.capacity_on(0) if capacity is None else capacity, mw, rise)
+
+
+def checked_offers(
+    case: Case, offers: Offers, periods: int, available: Array | None = None
+) -> Offers:
+    """The user's offers as (copies, periods, units) arrays, within the `available` MW."""
+    if not isinstance(offers, Offers):
+        raise InputError(f"offers must be gridbid.Offers(a, b), not {type(offers).__name__}.")
+    available = case.units.available_mw if available is None else available
+    given = {
+        "a": offers.a,
+        "b": offers.b,
+        "capacity": available if offers.capacity is None else offers.capacity,
+    }
+    a, b, capacity = (_by_unit(case, f"Offers.{k}", v, periods) for k, v in given.items())
+    faults: dict[str, Any] = {
+        "a negative slope b": b < 0,
+        "a negative capacity": capacity < 0,
+        "more than its available capacity": capacity > case.units.available_mw + 1e-9,
+    }
+    steps = []
+    if offers.steps:
+        for name in ("step_mw", "step_rise"):
+            each = np.moveaxis(
+                np.atleast_2d(finite(f"Offers.{name}", getattr(offers, name))), -1, 0
+            )
+            steps.append(
+                np.stack(
+                    [_by_unit(case, f"Each step of Offers.{name}", v, periods) for v in each], -1
+                )
+            )
+        if steps[0].shape[-1] != steps[1].shape[-1]:
+            raise InputError("Offers.step_mw and Offers.step_rise have different numbers of steps.")
+        faults["steps that are out of order"] = (np.diff(steps[0], prepend=0) < 0).any(axis=-1)
+        faults["a step down in price"] = (steps[1] < 0).any(axis=-1)
+    if len({len(v) for v in (a, b, capacity, *steps)} - {1}) > 1:
+        raise InputError("The arrays of the offers have different numbers of copies.")
+    for fault, wrong in faults.items():
+        if wrong.any():
+            raise InputError(f"{case.unit_names[np.argwhere(wrong)[0, -1]]} offers {fault}.")
+    return Offers(a, b, np.minimum(capacity, available), *steps)
+
+
+def _by_unit(case: Case, what: str, values: ArrayLike, periods: int) -> Array:
+    array, units = finite(what, values), len(case.unit_names)
+    if array.ndim == 0:
+        array = np.full(units, array)
+    by_period = array.ndim < 2 or array.shape[-2] in (1, periods)
+    if array.ndim > 3 or array.shape[-1] != units or not by_period or not array.size:
+        raise InputError(
+            f"{what} must have shape ({units},) or ({periods}, {units}), not {array.shape}."
+        )
+    return array.reshape((1,) * (3 - array.ndim) + array.shape).copy()
+
+
+def supply_curve(offers: Offers) -> Array:
+    """Rows of MW and price: the corners of the summed curve of one period's (units,) offers."""
+    (a, b), mw = offers.lines(), offers.by_block(offers.capacity)
+    a, b, mw = (np.asarray(v, float)[mw > 0] for v in (a, b, mw))
+    if not len(mw):
+        return np.zeros((2, 1))
+    rise = np.maximum(2 * b * mw, 1e-4)
+    prices, change = np.r_[a, a + rise], np.r_[mw / rise, -mw / rise]
+    order = np.argsort(prices)
+    gain = np.cumsum(change[order])[:-1] * np.diff(prices[order])
+    return np.array([np.r_[0, np.cumsum(gain)], prices[order]])
