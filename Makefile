@@ -3,16 +3,13 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = agents baselines cases configs envs lab markets
 
-.PHONY: quickstart test test-slow test-integrations lint speed
+.PHONY: quickstart test test-integrations lint speed
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal -q
-
-test-slow: $(VENV)/installed
-	$(BIN)/pytest -n 2 -q -m slow
 
 # TorchRL and RLlib are large, and RLlib pins gymnasium 1.2.2, so they get their own environment.
 INTEGRATIONS ?= .venv-integrations

@@ -20,7 +20,7 @@ from .render import METADATA, Renderer
 class ParallelMarket(ParallelEnv):
     """All agents act at once. `agent_names` maps them to their names in the case."""
 
-    def __init__(self, name: str, render_mode: str | None = None, **options: Any) -> None:
+    def __init__(self, name: str | type, render_mode: str | None = None, **options: Any) -> None:
         self.game: Game = make_game(name, **options)
         self.metadata = METADATA | {"name": self.game.name, "is_parallelizable": True}
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)
@@ -124,11 +124,11 @@ class TurnMarket(parallel_to_aec_wrapper):
         return (*rest, dict(info))
 
 
-def parallel_env(name: str = "DayAhead-v0", **options: Any) -> ParallelMarket:
+def parallel_env(name: str | type = "DayAhead-v0", **options: Any) -> ParallelMarket:
     """A PettingZoo parallel environment."""
     return ParallelMarket(name, **options)
 
 
-def aec_env(name: str = "DayAhead-v0", **options: Any) -> AECEnv:
+def aec_env(name: str | type = "DayAhead-v0", **options: Any) -> AECEnv:
     """A PettingZoo AEC environment."""
     return TurnMarket(ParallelMarket(name, **options))

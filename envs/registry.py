@@ -33,6 +33,9 @@ def options_of(name: str) -> list[str]:
     return list(load(GAMES[game_name(name)].target).Options.model_fields)
 
 
-def make_game(name: str, copies: int = 1, /, **options: Any) -> Any:
+def make_game(name: str | type, copies: int = 1, /, **options: Any) -> Any:
+    """`name` is a registered name, or a `Game` subclass."""
+    if isinstance(name, type):
+        return name(name.__name__, copies, **options)
     name = game_name(name)
     return load(GAMES[name].target)(name, copies, **options)
