@@ -303,6 +303,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="gridbid")
-    except (InputError, OSError, JobsFailed) as error:
+    except (InputError, OSError, MemoryError, JobsFailed) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, JobsFailed) else 2)

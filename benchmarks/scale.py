@@ -25,7 +25,7 @@ import gridbid
 
 
 def generate(nodes):
-    """A planar grid. Most lines have room to spare, and one in fifty is tight."""
+    """A planar grid. Most lines have room to spare, and one in 25 is tight."""
     rng = np.random.default_rng(0)
     xy = rng.random((nodes, 2))
     edges = np.unique(np.sort(Delaunay(xy).simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
@@ -65,7 +65,7 @@ def generate(nodes):
         settings={"daily_shape": True},
     )
     flow = np.abs(gridbid.clear(case, engine="compiled").flows[0])
-    limit = np.where(rng.random(len(flow)) < 0.02, 0.9 * flow + 150, 2 * flow + 1500)
+    limit = np.where(rng.random(len(flow)) < 0.04, 0.9 * flow + 100, 2 * flow + 1500)
     return replace(case, branches=replace(case.branches, capacity_mw=limit))
 
 

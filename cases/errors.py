@@ -54,12 +54,6 @@ def number(what: str, value: Any, least: float = -1e15, most: float = 1e15) -> f
     return float(value)
 
 
-def flag(what: str, value: Any) -> bool:
-    if value not in (True, False):
-        raise InputError(f"{what} must be true or false, not {value!r}.")
-    return bool(value)
-
-
 class Problems(list[str]):
     """Collects what is wrong with some files, so that the user can fix it all in one pass."""
 

@@ -1,16 +1,16 @@
 """Seeded days of a case: demand noise, demand shocks and outages."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
 from .arrays import Array
 from .case import Case
 from .errors import InputError, suggest
-from .text import Schema
+from .text import Names, Schema
 
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
 
@@ -23,15 +23,10 @@ class Shock(Schema):
     """
 
     kind: Literal["demand", "outage"]
-    where: tuple[str, ...] | None = None
+    where: Names | None = None
     low: float = Field(ge=0)
     high: float = Field(ge=0, le=100)
     probability: float = Field(1.0, ge=0, le=1)
-
-    @field_validator("where", mode="before")
-    @classmethod
-    def _one_or_many(cls, where: Any) -> Any:
-        return (where,) if isinstance(where, str) else where
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -5,9 +5,9 @@ import tomllib
 import unicodedata
 import warnings
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from .errors import InputError, InputWarning, suggest
 from .limits import MAX_FILE_BYTES, MAX_NESTING
@@ -108,6 +108,8 @@ class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+# Some names, or just one.
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
 S = TypeVar("S", bound=Schema)
 
 

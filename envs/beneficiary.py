@@ -8,7 +8,7 @@ from pydantic import Field as Limits
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError
-from ..cases.text import validate
+from ..cases.text import Names, validate
 from ..markets.beneficiary import Counterfactual, Replacement, TwoSolves, allocate, counted
 from ..markets.day_ahead import clear
 from .board import Field
@@ -19,7 +19,7 @@ USUAL_REQUIREMENT = 0.1  # of the first day's cost of generation
 
 
 class BeneficiaryOptions(DayAheadOptions):
-    asset: str | tuple[str, ...] | None = None  # by default, the circuit that carries the most
+    asset: Names | None = None  # by default, the circuit that carries the most
     revenue: float | None = Limits(None, ge=0)  # required each day
     window: Literal["period", "day"] = "period"
     capped: bool = True

@@ -12,7 +12,7 @@ from pydantic import Field as Limits
 from ..cases.arrays import Array
 from ..cases.errors import InputError, one_of, suggest, whole
 from ..cases.limits import MAX_COPIES, MAX_NUMBERS
-from ..cases.text import Schema, validate
+from ..cases.text import Names, Schema, validate
 from .actions import ActionMap, Role, grid
 from .board import BOUND, Board, Field
 from .seats import Seats
@@ -26,9 +26,9 @@ class GameOptions(Schema):
     max_cycles: int | None = Limits(None, ge=1)
     engine: str = "clarabel"
     discrete: bool | int = False
-    strategic: tuple[str, ...] | None = None
+    strategic: Names | None = None
     firms: bool = True
-    owners: dict[str, tuple[str, ...]] = {}  # firms and their units, in place of the case's
+    owners: dict[str, Names] = {}  # firms and their units, in place of the case's
     reward_scale: float | None = Limits(None, gt=0)
 
 
@@ -125,7 +125,7 @@ class Game(ABC):
 
         units = len(plants.names)
         self.action_map = ActionMap.of({k: v for s in steps for k, v in s.items()}, units, periods)
-        self._use_steps([tuple(step) for step in steps])
+        self._set_action_space([tuple(step) for step in steps])
         if self.copies * units * sum(field.length for field in fields.values()) > MAX_NUMBERS:
             raise InputError(
                 f"{self.copies:,} copies of this case pass the limit of {MAX_NUMBERS:,} observed numbers."
@@ -135,8 +135,7 @@ class Game(ABC):
         self.observation_space = _box(BOUND, self.slots.shape[1] * width)
         self.state_space = _box(BOUND, units * width)
 
-    def _use_steps(self, steps: Sequence[tuple[str, ...]]) -> None:
-        """Sets the action space to the roles of these steps."""
+    def _set_action_space(self, steps: Sequence[tuple[str, ...]]) -> None:
         self.steps = tuple(steps)
         self.roles = tuple(role for step in steps for role in step)
         self.max_cycles: int = (

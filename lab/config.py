@@ -12,7 +12,7 @@ from .. import configs
 from ..agents.settings import Training
 from ..cases.errors import InputError, one_of, suggest
 from ..cases.limits import MAX_NESTING
-from ..cases.text import Schema, read_toml, validate
+from ..cases.text import Names, Schema, read_toml, validate
 from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
@@ -77,7 +77,7 @@ class Benchmark(Schema):
     candidates: int = Field(600, ge=20)  # for each agent and day
     budget: float = Field(1.0, gt=0)  # multiplies every task's training days
     tasks: tuple[Task, ...] = ()
-    only: tuple[str, ...] = ()  # the names of the tasks to run
+    only: Names = ()  # the names of the tasks to run
 
 
 class Config(Task):

@@ -62,7 +62,14 @@ def _conflict(folder: Path, kind: str, parts: Sequence[str]) -> str:
         taken = [name for name in OUTPUTS if (folder / name).exists()]
         return f"already has {taken[0]}" if taken else ""
     old = read_about(folder)
-    same = old.get("kind") == kind and set(old.get("parts", [""])) <= set(parts)
+    kept = set(old.get("parts", [""]))
+    if old.get("kind") == "benchmark":
+        kept &= {
+            file.stem for file in folder.glob("jobs/*.json")
+        }  # a job that failed may be mended
+    if not [path for path in folder.iterdir() if path.name not in ("run.json", "tensorboard")]:
+        return ""  # it failed before it had anything to lose
+    same = old.get("kind") == kind and kept <= set(parts)
     return "" if same else "holds a different run"
 
 

@@ -91,6 +91,7 @@ def check(task: Task, spec: PolicySpec) -> None:
 def run_job(job: Job) -> Result:
     with ONE_AT_A_TIME, unpacked(job.settings, job.files) as settings:
         task = validate_task(settings.pop("task"))
+        settings.pop("trained", None)  # the actors' jobs, there only to make this job's key
         return (
             score(task, **settings)
             if "policy" in settings
@@ -129,7 +130,6 @@ def cross_play(
     policies: list[PolicySpec],
     seed: int,
     days: int,
-    trained: list[str],
 ) -> Result:
     """The profit of the largest agent under each policy, when each policy plays the others.
 

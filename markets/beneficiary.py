@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from ..cases.arrays import Array
 from ..cases.case import Case, rows_of
 from ..cases.errors import InputError, one_of
-from ..cases.text import Schema
+from ..cases.text import Names, Schema
 from .day_ahead import Clearing, DayAheadAuction
 from .offers import Offers
 
@@ -23,16 +23,11 @@ class Replacement(Schema):
 
 
 class Counterfactual(Schema):
-    asset: tuple[str, ...] = Field(min_length=1)  # branches or links
+    asset: Names = Field(min_length=1)  # branches or links
     replacement: Replacement | None = None
     # (share of each load, price): the first shares are shed at these prices, and the rest at
     # the case's shortage price.
     shortage_curve: tuple[tuple[float, float], ...] = ()
-
-    @field_validator("asset", mode="before")
-    @classmethod
-    def _one_or_many(cls, asset: Any) -> Any:
-        return (asset,) if isinstance(asset, str) else asset
 
 
 class Benefits(NamedTuple):

@@ -1,6 +1,7 @@
 """The day-ahead auction and its pricing rules."""
 
 import datetime as dt
+import threading
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -170,7 +171,7 @@ def clear(
         case, truthful(case, available) if offers is None else offers, periods, available
     )
     if shares is case.loads.shares and constraints is None:
-        auction = _auction(case, congestion, pricing, engine)
+        auction = _kept_auction(case, congestion, pricing, engine, threading.get_ident())
     else:
         auction = DayAheadAuction(
             case, congestion, pricing, engine, shares, constraints=constraints
@@ -198,7 +199,12 @@ def clear(
     return replace(result, offers=batch.first_copy(), copy=0)
 
 
-_auction = lru_cache(maxsize=8)(DayAheadAuction)
+@lru_cache(maxsize=8)
+def _kept_auction(
+    case: Case, congestion: str, pricing: str, engine: str, thread: int
+) -> DayAheadAuction:
+    """Screening lines takes longer than clearing a day. Solving changes state, so threads do not share."""
+    return DayAheadAuction(case, congestion, pricing, engine)
 
 
 def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, Array]:

@@ -49,7 +49,7 @@ class Operator:
             if engine == "compiled":
                 raise InputError(
                     f"The compiled engine does not cover {', '.join(features)}. "
-                    f'Use engine="clarabel" for {case.name}.'
+                    f'Use engine="clarabel" for {case.name} (to train from a config, train.engine).'
                 )
             if constraints is not None and not callable(constraints):
                 raise InputError("`constraints` must be a function of the model.")

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from ...cases.arrays import Array
 from ...cases.errors import one_of
-from ...cases.text import Schema
+from ...cases.text import Names, Schema
 from ..gamlss import FAMILIES, Distribution
 from ..roth_erev import Propensities
 from .forecaster import LONGEST_LAG, Calendar, Forecaster, Rows
@@ -19,7 +19,7 @@ LEAST_VOLUME = 0.01  # of capacity. A forecast of zero would make every offer as
 
 class Settings(Schema):
     model: Literal["simple", "calendar"] = "simple"
-    families: tuple[str, ...] = Field(tuple(FAMILIES), min_length=1)
+    families: Names = Field(tuple(FAMILIES), min_length=1)
     window: int | None = Field(None, ge=2)  # days: 365, or 28 with offers by period
     refit_every: int = Field(7, ge=1)
     warm_up: int = Field(14, ge=1)

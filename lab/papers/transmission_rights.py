@@ -1,5 +1,6 @@
 """Philpott (2011): the worked examples, and how well Schedule 14.6 funds rights on random grids."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from pydantic import Field
 
 from ...cases.arrays import Array
 from ...cases.case import Case
+from ...cases.errors import InputWarning
 from ...cases.folder import case_from_tables
 from ...cases.text import Schema
 from ...markets.day_ahead import Clearing, clear
@@ -199,7 +201,9 @@ def adequacy_study(settings: Settings) -> pd.DataFrame:
                 "owed_to_feasible": most_owed(result, hubs),
             }
             for method in ("auto", "hubs"):
-                collected = funding(result, _balanced(case, patterns, method)).total
+                # A negative loading is part of what is being measured.
+                with warnings.catch_warnings(action="ignore", category=InputWarning):
+                    collected = funding(result, _balanced(case, patterns, method)).total
                 tables.append(
                     pd.DataFrame(
                         {"grid": grid, "hubs": len(hubs), "method": method, "collected": collected}

@@ -168,6 +168,9 @@ def test_failed_jobs_lose_no_others(tmp_path):
     assert "2 jobs failed" in result.stderr
     assert "mine:Broken, 0: ZeroDivisionError" in result.stderr
     assert pd.read_csv(tmp_path / "out" / "results.csv").policy.tolist() == ["truthful", "markup"]
+    (tmp_path / "mine.py").write_text(MODULE + "Broken = Fatal = Slow")
+    arguments += ["--set", "cross_play=false", "--no-report"]
+    assert gridbid_command("benchmark", "small.toml", *arguments, cwd=tmp_path).returncode == 0
 
 
 def test_a_folder_takes_more_seeds_but_not_a_changed_case(tmp_path):
