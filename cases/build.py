@@ -1,5 +1,7 @@
 """Builds a case from its tables, and reports all that is wrong with them at once."""
 
+import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +10,7 @@ import numpy as np
 
 from .arrays import Array
 from .case import Availability, Branches, Case, Loads, Settings, Units
-from .errors import InputError, Problems, suggest
+from .errors import InputError, InputWarning, Problems, suggest
 from .extras import read_constraints, read_links, read_losses, read_reserve
 from .limits import MAX_NODES
 from .series import TOTAL, Series, read_profiles, read_series, value_columns
@@ -100,7 +102,19 @@ def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
     unique = set(names) - {""}
     if len(unique) > MAX_NODES:
         raise InputError(f"The case has {len(unique):,} nodes, and the limit is {MAX_NODES:,}.")
-    return tuple(sorted(unique, key=_natural))
+    nodes = tuple(sorted(unique, key=_natural))
+    _warn_of_lookalikes(nodes)
+    return nodes
+
+
+def _warn_of_lookalikes(nodes: Sequence[str]) -> None:
+    """A branch's ends make nodes, so a slip in typing one would quietly split the grid."""
+    first: dict[str, str] = {}
+    for name in nodes:
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,")
+        if first.setdefault(plain, name) != name:
+            message = f"{first[plain]!r} and {name!r} are read as two different nodes."
+            warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _natural(name: str) -> tuple[str, int, str]:

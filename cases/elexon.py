@@ -102,7 +102,11 @@ def _records(path: Path, kind: str, columns: list[str]) -> tuple[Table, list[Per
     body = [row for row in rows if row[1][0].upper() == kind]
     if not body:
         raise InputError(f"{path.name} has no {kind} rows. It holds {head[1].lower()}.")
-    table = make_table(path.name, [header, *body], [UNIT], Problems(), Spelling())
+    # This layout has three decimals and no thousands separators.
+    comma = any("," in cell for _, row in body for cell in row[2:])
+    table = make_table(
+        path.name, [header, *body], [UNIT], Problems(), Spelling(decimal="," if comma else ".")
+    )
     if period is not None:
         return table, [(date, period)] * len(table)
     # A whole day's file. Its times are UTC, and its periods count from the earliest.

@@ -49,13 +49,12 @@ def _matrices(path: Path, problems: Problems) -> dict[str, Table]:
         )
     tables = {}
     for match in DATA.finditer(text):
-        rows, first = [], text.count("\n", 0, match.start(2)) + 1
-        for number, line in enumerate(re.split(r"(?<!\.\.\.)\n", match[2].strip("[]")), first):
-            rows += [
-                (number, row)
-                for part in line.split(";")
-                if (row := part.replace(",", " ").replace("...", " ").split())
-            ]
+        rows, number = [], text.count("\n", 0, match.start(2)) + 1
+        # Three dots continue a row, and the rest of their line is a comment.
+        for line in re.sub(r"\.\.\.[^\n]*\n", "\r", match[2].strip("[]")).split("\n"):
+            parts = (part.replace(",", " ").split() for part in line.split(";"))
+            rows += [(number, row) for row in parts if row]
+            number += 1 + line.count("\r")
         source, header = f"{path.name} ({match[1]})", COLUMNS.get(match[1], match[1]).split()
         for number, row in rows:
             if len(row) < len(header) or (len(row) != len(rows[0][1]) and match[1] != "gencost"):

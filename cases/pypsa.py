@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from .case import Availability, Case, Settings
 from .errors import InputError, InputWarning, Problems
 from .folder import read_settings
 from .series import Series, read_series
-from .table import Table, table_of
+from .table import Table, key, table_of
 from .table_files import read_table
 
 # Ohm per km of PyPSA's standard transmission lines.
@@ -49,7 +50,7 @@ class Export:
     def __init__(self, files: Mapping[str, Path], settings: Settings) -> None:
         self.files, self.settings, self.problems = files, settings, Problems()
 
-    def table(self, name: str, *required: str) -> Table:
+    def table(self, name: str, *required: str, inactive: bool = False) -> Table:
         """A component's active rows. The first column holds their names."""
         if f"{name}.csv" not in self.files:
             return table_of(f"{name}.csv", ["name", *required], [], self.problems)
@@ -58,7 +59,7 @@ class Export:
         rows = [
             row
             for row, active in zip(table.rows, table.flags("active", True), strict=True)
-            if active
+            if active or inactive
         ]
         return replace(table, header=header, rows=rows)
 
@@ -71,10 +72,22 @@ class Export:
                 raise InputError(
                     f"{file.name} has {len(table)} rows, but there are {snapshots} snapshots."
                 )
-            for i, component in enumerate(static.names("name")):
-                if component in table.header[1:]:
-                    values[:, i] = replace(table, aliases={"this": component}).numbers("this")
+            index = {component: i for i, component in enumerate(static.names("name"))}
+            for heading, component in self._components(table, name.split("-")[0]).items():
+                if component in index:
+                    column = replace(table, aliases={"this": heading}).numbers("this")
+                    values[:, index[component]] = column
         return values
+
+    def _components(self, series: Table, kind: str) -> dict[str, str]:
+        """The component that each column of a series is for, active or not."""
+        names = set(self.table(kind, "bus", inactive=True).names("name"))
+        loosely = {key(name): name for name in names - set(series.header)}
+        found = {h: h if h in names else loosely.get(key(h), "") for h in series.header[1:] if h}
+        if unknown := [heading for heading, name in found.items() if not name]:
+            message = f"the column {unknown[0]!r} is ignored, as it is not in {kind}.csv."
+            warnings.warn(f"{series.source}: {message}", InputWarning, stacklevel=1)
+        return found
 
     def not_modelled(self) -> list[str]:
         found = [what for name, what in OTHER_COMPONENTS.items() if f"{name}.csv" in self.files]
@@ -161,13 +174,13 @@ def _calendar(export: Export) -> Series:
     if table.has("period") and table.has("timestep"):
         raise InputError("snapshots.csv has investment periods. Export one of them.")
     stamps = table.derived({"timestamp": table.text("snapshot|name")})
-    stamps.problems = Problems()
-    try:
+    stamps = replace(stamps, problems=Problems(), spelling=export.settings)
+    with suppress(InputError):
         series = read_series(stamps, rows)
         if not stamps.problems and series.period_hours and series.values.size == len(rows):
             return series
-    except InputError:
-        pass
+    # Snapshots need not be dates, but dates that could be read two ways must be settled.
+    export.problems += [problem for problem in stamps.problems if "date_order" in problem]
     weights = table.numbers("generators|weightings", 1.0)
     hours = (
         float(weights[0]) if len(weights) and np.ptp(weights) == 0 and 0 < weights[0] <= 24 else 1.0

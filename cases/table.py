@@ -79,7 +79,7 @@ class Table:
 
     def report(self, row: int, column: str, problem: str) -> None:
         at = self.position(column)
-        name = column if at is None else self.header[at]
+        name = column.split("|")[0] if at is None else self.header[at]
         end = "" if problem.endswith((".", "?")) else "."
         self.problems.append(f"{self.source}, row {self.rows[row][0]}, {name}: {problem}{end}")
 

@@ -2,16 +2,21 @@
 
 import csv
 import io
+import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from contextlib import suppress
+from itertools import islice, zip_longest
 from pathlib import Path
 
-from .errors import InputError, Problems
+from .cells import parse_number
+from .errors import InputError, InputWarning, Problems
 from .table import Row, Spelling, Table, guard, key, unguard
 from .text import read_text
 
 DELIMITERS = ",;\t|"
 HEADER_SEARCH_ROWS = 50
+TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
 def split_rows(text: str, delimiter: str, source: str, most: int | None = None) -> list[Row]:
@@ -34,6 +39,20 @@ def _find_header(rows: Sequence[Row], required: Sequence[str]) -> tuple[int, lis
     return best
 
 
+def _is_total(rows: Sequence[Row]) -> bool:
+    """Whether the last row only sums the others. A plant may well be named Total."""
+    if len(rows) < 3 or not any(key(cell) in TOTALS for cell in rows[-1][1]):
+        return False
+    columns = zip_longest(*(row for _, row in rows), fillvalue="")
+    filled = [cells for cells in columns if cells[-1] and key(cells[-1]) not in TOTALS]
+    for decimal in ".,":
+        with suppress(ValueError):
+            numbers = [[parse_number(cell or "0", decimal) for cell in cells] for cells in filled]
+            if numbers and all(math.isclose(sum(n[:-1]), n[-1], rel_tol=1e-4) for n in numbers):
+                return True
+    return False
+
+
 def make_table(
     source: str,
     rows: Sequence[Row],
@@ -50,6 +69,9 @@ def make_table(
         names = ", ".join(repr(column.split("|")[0]) for column in missing)
         raise InputError(f"{source} has no column {names}. It has: {', '.join(header)[:200]}.")
     body = [(number, row) for number, row in rows[at + 1 :] if row != rows[at][1]]
+    if _is_total(body):
+        message = f"{source}, row {body.pop()[0]} holds the totals of the others, and is left out."
+        warnings.warn(message, InputWarning, stacklevel=1)
     width = max((i for i, heading in enumerate(header) if heading), default=0) + 1
     for number, row in body:
         if any(row[width:]):

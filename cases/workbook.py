@@ -17,7 +17,8 @@ SUFFIXES = (".xls", ".xlsx", ".xlsm")
 
 def read_sheets(path: Path) -> dict[str, list[Row]]:
     """A formula reads as the value that was last saved for it."""
-    data = read_bytes(path)
+    if not (data := read_bytes(path)):
+        raise InputError(f"{path.name} is empty.")
     try:
         sheets = _xlsx(data) if data.startswith(b"PK") else _xls(data)
     except InputError as error:

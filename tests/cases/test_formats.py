@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import gymnasium
@@ -73,10 +74,33 @@ def test_a_matpower_file_is_never_run(tmp_path):
 @pytest.mark.parametrize(
     ("name", "engine"), [("pypsa", "clarabel"), ("pypsa", "compiled"), ("pypsa_link", "clarabel")]
 )
+@pytest.mark.filterwarnings("error::gridbid.InputWarning")
 def test_a_pypsa_export_gives_pypsas_own_prices(name, engine):
     case, theirs = gridbid.load_case(SAMPLES / name), pd.read_csv(SAMPLES / f"{name}_prices.csv")
     ours = np.vstack([gridbid.clear(case, day=day, engine=engine).prices for day in (0, 1)])
     assert_allclose(ours, theirs[list(case.node_names)], atol=1e-3)
+
+
+def test_a_pypsa_export_that_was_saved_again_by_a_spreadsheet(tmp_path):
+    folder = shutil.copytree(SAMPLES / "pypsa", tmp_path / "pypsa")
+    loads, snapshots = ((folder / f"{n}.csv").read_text() for n in ("loads-p_set", "snapshots"))
+    snapshots = re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3/\2/\1", snapshots)
+    write_files(folder, snapshots=snapshots, **{"loads-p_set": loads.upper()})
+    with pytest.raises(ValueError, match="day first or month first"):
+        gridbid.load_case(folder)
+    (folder / "case.toml").write_text('date_order = "dmy"')
+    case, clean = gridbid.load_case(folder), gridbid.load_case(SAMPLES / "pypsa")
+    assert case.date(1) == clean.date(1)
+    assert np.array_equal(case.loads.levels, clean.loads.levels)
+
+
+def test_a_matpower_row_continues_after_three_dots_whatever_follows(tmp_path):
+    text = (SAMPLES / "case3.m").read_text().replace("...", "... % Pmax, Pmin")
+    (tmp_path / "case3.m").write_text(text)
+    assert_same_case(*(gridbid.load_case(folder / "case3.m") for folder in (tmp_path, SAMPLES)))
+    (tmp_path / "case3.m").write_text(text.replace("100\t10\n", "100\t10\n1 2\n"))
+    with pytest.raises(ValueError, match="row 16: it has 2 values"):
+        gridbid.load_case(tmp_path / "case3.m")
 
 
 def test_what_is_not_modelled_is_named(tmp_path):

@@ -184,3 +184,19 @@ def test_damaged_files_raise_only_our_own_error(tmp_path_factory, sample, seed):
         assert np.isfinite(
             case.total_demand if isinstance(case, gridbid.Case) else case.demand
         ).all()
+
+
+def test_a_row_of_totals_is_left_out_but_a_plant_named_total_stays(tmp_path):
+    plants = "name;capacity_mw;cost\nEast;1,5;80\nWest;2;85\nTotal;3,5;{}\n"
+    with pytest.warns(gridbid.InputWarning, match="row 4 holds the totals"):
+        case = gridbid.load_case(write_files(tmp_path, plants=plants.format(165)))
+    assert case.capacity_mw.tolist() == [1.5, 2]
+    case = gridbid.load_case(write_files(tmp_path, plants=plants.format(82)))
+    assert case.capacity_mw.tolist() == [1.5, 2, 3.5]
+
+
+def test_nodes_that_look_alike_get_a_warning(tmp_path):
+    folder = shutil.copytree(SAMPLES / "acewem", tmp_path / "case")
+    (folder / "BRANCH.csv").write_text((folder / "BRANCH.csv").read_text().replace("West", "WEST"))
+    with pytest.warns(gridbid.InputWarning, match="'WEST' and 'West' are read as two"):
+        gridbid.load_case(folder)

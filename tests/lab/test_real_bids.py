@@ -34,6 +34,11 @@ def test_both_layouts_worked_on_paper(tmp_path):
     assert (case.capacity_mw.tolist(), case.cost.tolist()) == ([50, 80], [70.5, 70.5])
 
 
+def test_three_decimals_after_a_comma_are_not_thousands(tmp_path):
+    text = "HDR;PHYSICAL;20200101;2\nPN;T_B;2;20200101003000;27,000;20200101010000;28,000\nFTR;1"
+    assert [*read_notifications(write_files(tmp_path, pn=text) / "pn.csv").values()] == [27.5]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [(FILES["old"][:-7], "cut short"), (FILES["physical"], "no BOD rows"), ("a,b\n", "no column")],
