@@ -131,6 +131,8 @@ class ExtendedEngine:
                 physical,
                 supply.value - value_of(wires.arriving) + circuits.arriving(flows) - demand,
             )
+        # At a price of zero the solver leaves a little slack in the losses, which is not waste.
+        wasted = (losses - physical > 1e-3) & (balance.dual_value < -0.01).any(axis=1)[:, None]
         amounts = {
             "x": mw[:, : len(node)],
             "shed": mw[:, len(node) : -nodes],
@@ -138,7 +140,7 @@ class ExtendedEngine:
             "flows": flows[:, : circuits.ac],
             "link_flows": flows[:, circuits.ac :],
             "losses": losses,
-            "non_physical_losses": np.where(losses - physical > 1e-3, losses - physical, 0),
+            "non_physical_losses": np.where(wasted, losses - physical, 0),
             "disposal": np.where(disposal > 1e-6, disposal, 0),
             "reserve": value_of(reserve.mw),
         }

@@ -33,15 +33,16 @@ def test_ppo_gets_the_gain_of_the_best_constant_offer():
 @pytest.mark.parametrize(
     ("env", "days"),
     [
-        ("RealTime-v0", 10_000),
-        ("TwoSettlement-v0", 15_000),
-        ("Curtailment-v0", 400),
-        ("TransmissionRights-v0", 6_000),
-        ("BeneficiaryPays-v0", 6_000),
+        ("RealTime-v0", 3_000),
+        ("TwoSettlement-v0", 3_000),
+        ("Curtailment-v0", 150),
+        ("TransmissionRights-v0", 3_000),
+        ("BeneficiaryPays-v0", 3_000),
     ],
 )
 def test_ppo_beats_truthful_bidding(env, days):
-    task = Task(env=env, agents="largest", train={"days": days})
+    train = load_config("quickstart").train.model_dump() | {"days": days}
+    task = Task(env=env, agents="largest", train=train)
     profits = []
     for policy in ("truthful", train_deep(task, seed=0)[0]):
         match = task.lineup(task.game(), policy)

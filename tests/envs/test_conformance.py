@@ -1,6 +1,7 @@
 """The contract that every registered environment keeps."""
 
 import copy
+import multiprocessing
 import pickle
 import warnings
 from functools import partial
@@ -131,6 +132,8 @@ def test_every_render_mode(name, capsys):
 def test_subprocess_vector_environment(name):
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
+    # The libraries then load once, not in every child. gridbid itself still loads afresh.
+    multiprocessing.set_forkserver_preload(["stable_baselines3", "cvxpy", "numba"])
     make = partial(gymnasium.make, f"gridbid:gridbid/{name}", engine="compiled")
     venv, local = SubprocVecEnv([make, make], start_method="forkserver"), make()
     venv.seed(3)

@@ -64,7 +64,7 @@ def project(tmp_path_factory):
     """A user's folder, with the results of an undisturbed run in `local`."""
     folder = make_project(tmp_path_factory.mktemp("project"))
     result = gridbid_command(
-        "benchmark", "small.toml", "--out", "local", "--workers", 1, cwd=folder
+        "benchmark", "small.toml", "--out", "local", "--workers", 1, "--no-report", cwd=folder
     )
     assert result.returncode == 0, result.stderr
     return folder
@@ -112,9 +112,8 @@ def test_a_killed_benchmark_resumes_to_the_same_results(project):
     process.wait()
     kept = {file: file.stat().st_mtime_ns for file in (project / "killed").glob("jobs/[!.]*.json")}
     assert len(kept) < 8
-    assert (
-        gridbid_command("benchmark", "small.toml", "--out", "killed", cwd=project).returncode == 0
-    )
+    again = ["benchmark", "small.toml", "--out", "killed", "--workers", 1, "--no-report"]
+    assert gridbid_command(*again, cwd=project).returncode == 0
     assert_same_results(project, "killed")
     assert all(file.stat().st_mtime_ns == stamp for file, stamp in kept.items())
 
@@ -169,7 +168,7 @@ def test_failed_jobs_lose_no_others(tmp_path):
     assert "mine:Broken, 0: ZeroDivisionError" in result.stderr
     assert pd.read_csv(tmp_path / "out" / "results.csv").policy.tolist() == ["truthful", "markup"]
     (tmp_path / "mine.py").write_text(MODULE + "Broken = Fatal = Slow")
-    arguments += ["--set", "cross_play=false", "--no-report"]
+    arguments += ["--set", "cross_play=false", "--no-report", "--workers", 1]
     assert gridbid_command("benchmark", "small.toml", *arguments, cwd=tmp_path).returncode == 0
 
 
