@@ -90,12 +90,11 @@ class Config(Task):
     benchmark: Benchmark = Benchmark()
 
     def tasks(self) -> list[Task]:
-        """The benchmark's tasks, or else this config's own. Each builds on its `train` table."""
-        plan, tasks = self.benchmark, {}
+        """The benchmark's tasks, or else this config's own. Each builds on the top-level keys."""
+        plan, tasks, keys = self.benchmark, {}, set(Task.model_fields)
         for i, task in enumerate(plan.tasks or [self], 1):
-            data = task.model_dump(include=set(Task.model_fields)) | {
-                "name": task.name or f"task_{i}"
-            }
+            data = self.model_dump(include=keys) | task.model_dump(include=keys, exclude_unset=True)
+            data |= {"name": task.name or f"task_{i}", "options": self.options | task.options}
             train = _merged(self.train.model_dump(), task.train.model_dump(exclude_unset=True))
             train["days"] = max(round(plan.budget * train["days"]), 1)
             if data["name"] in tasks:

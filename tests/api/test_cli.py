@@ -54,3 +54,12 @@ def test_overrides():
     assert config.policy == {"name": "roth_erev", "levels": 5}
     with pytest.raises(ValueError, match="options.pricing"):
         load_config("six_node", ["pricing=uniform"])
+
+
+def test_tasks_build_on_the_top_of_the_config():
+    tasks = 'benchmark.tasks=[{options.pricing="pay_as_bid"}, {case="gb2012"}]'
+    config = load_config("quickstart", ["case=five_bus", "options.withholding=true", tasks])
+    first, second = config.tasks()
+    assert (first.case, second.case, second.agents) == ("five_bus", "gb2012", "largest")
+    assert first.options == {"withholding": True, "pricing": "pay_as_bid"}
+    assert first.train == config.train
