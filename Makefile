@@ -33,4 +33,7 @@ speed: $(VENV)/installed
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -c constraints.txt -e ".[rl,cluster,dev]"
+	@# Without this link, a clone named gridbid hides the package from scripts beside it.
+	mkdir -p $(VENV)/links && ln -sfn "$(CURDIR)/api" $(VENV)/links/gridbid
+	for site in $(VENV)/lib/python*/site-packages; do echo ../../../links > $$site/gridbid.pth; done
 	touch $@

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError
+from ..cases.errors import InputError, warn
 from ..cases.files import read_versioned, replacing, write_json
 from ..envs.seats import Seats
 
@@ -20,6 +20,17 @@ ACTIVATIONS: dict[str, Any] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
 }
+
+
+# These change what an action or an observation means, but not its shape.
+RULES = (
+    "case_name congestion pricing real_time_pricing redispatch_rule "
+    "offer_floor offer_cap bid_floor bid_cap"
+)
+
+
+def telling_rules(rules: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: rules[key] for key in RULES.split() if key in rules}
 
 
 class Layer(NamedTuple):
@@ -47,16 +58,26 @@ class Actor:
             raise InputError(
                 f"This agent has networks for {', '.join(self.networks)}, not {missing[0]}."
             )
+        if self.about.get("discrete", self.discrete) != self.discrete:
+            raise InputError(
+                f"This agent needs options.discrete = {str(not self.discrete).lower()}, as in its training."
+            )
         layers = next(iter(self.networks.values()))
         has = (len(layers[0].weight), len(layers[-1].bias))
         outputs = len(seats.grid) if seats.grid is not None else seats.offers.truthful[0].size
         needs = (seats.observation_space.shape[0], outputs)
-        if has != needs or self.about.get("discrete", self.discrete) != self.discrete:
+        if has != needs:
             raise InputError(
                 f"This agent was trained in {self.about.get('env')} with {has[0]} inputs and "
                 f"{has[1]} outputs, but here it needs {needs[0]} and {needs[1]}. "
                 "Use the case and options that it was trained with."
             )
+        then, now = self.about.get("rules"), telling_rules(seats.rules)
+        if isinstance(then, dict) and (
+            changed := [k for k in now if then.get(k, now[k]) != now[k]]
+        ):
+            pairs = (f"{key} was {then[key]!r} and is {now[key]!r}" for key in changed)
+            warn(f"This agent was trained in another market: {'; '.join(pairs)}.")
 
     def act(self, observations: Array) -> Array:
         if SHARED in self.networks:

@@ -24,7 +24,7 @@ from ..cases.errors import InputError, one_of
 from ..envs.curve import Curve, CurveKeeper
 from ..envs.match import Match
 from . import checkpoint
-from .actor import SHARED, Actor, Layer
+from .actor import SHARED, Actor, Layer, telling_rules
 from .settings import Training
 from .turns import Share, Turns
 from .vec_env import MarketVecEnv
@@ -87,6 +87,7 @@ def train(
     for model in models:
         model.logger.close()
     about = {"algorithm": settings.algorithm, "env": game.name, "discrete": game.grid is not None}
+    about |= {"rules": telling_rules(game.rules)}
     return Actor(dict(zip(names, map(layers_of, models), strict=True)), about), keeper.curve
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from . import __version__
-from .cases.errors import InputError, JobsFailed
+from .cases.errors import InputError, JobsFailed, warn
 
 app = typer.Typer(
     help="Reinforcement-learning environments for bidding in electricity auctions.",
@@ -141,6 +141,7 @@ def train(config: ConfigName, overrides: Overrides = None, out: Out = None) -> N
     from .lab import runs
     from .lab.config import load_config
 
+    _warn_of_run_keys(overrides, policy="train.algorithm")
     _finish(runs.train(load_config(config, overrides or ()), out))
 
 
@@ -155,13 +156,16 @@ def benchmark(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster.")
     ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Redo finished jobs too.")] = False,
     html: Html = True,
 ) -> None:
     """Compare policies over tasks and seeds."""
     from .lab.benchmark import run_benchmark
     from .lab.config import load_config
 
-    _finish(run_benchmark(load_config(config, overrides or ()), out, workers, scheduler), html)
+    _warn_of_run_keys(overrides, policy="benchmark.policies", engine="train.engine")
+    loaded = load_config(config, overrides or ())
+    _finish(run_benchmark(loaded, out, workers, scheduler, fresh), html)
 
 
 @app.command()
@@ -278,13 +282,21 @@ def report(
         list[Path], typer.Argument(metavar="RUN...", help="One folder, or several to compare.")
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="[default: the run's folder]")
+        Path | None,
+        typer.Option(metavar="DIR", help="Or an .html file. [default: the run's folder]"),
     ] = None,
 ) -> None:
     """Write a run's report, as one HTML file that works offline."""
     from .lab.report import write_report
 
     print(f"Report: {write_report(*runs, out=out)}")
+
+
+def _warn_of_run_keys(overrides: list[str] | None, **meant: str) -> None:
+    meant["days"] = "train.days"
+    for override in overrides or ():
+        if (key := override.partition("=")[0].strip()) in meant:
+            warn(f"This command does not read {key!r}. Did you mean {meant[key]!r}?")
 
 
 def _finish(folder: Path, with_report: bool = True) -> None:

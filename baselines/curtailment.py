@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError, number
+from ..cases.errors import InputError, number, warn
 from ..envs.seats import Seats
 from ..markets.curtailment import CurtailmentAuction
 from .simple import Bidder
@@ -122,6 +122,8 @@ class Opportunistic(WindBidder):
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
         super().start(seats, rng)
+        if self.low > (cap := seats.offers.cap.max()):
+            warn(f"Bids from {self.low:g} up are cut to the cap of {cap:g}. Raise `bid_cap`.")
         shape = (seats.copies, *self.cost.shape)
         self.bids = np.maximum(
             np.exp(rng.uniform(np.log(self.low), np.log(self.high), shape)), self.cost

@@ -1,7 +1,6 @@
 """Builds a case from its tables, and reports all that is wrong with them at once."""
 
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .case import Availability, Branches, Case, Loads, Settings, Units
-from .errors import InputError, InputWarning, Problems, suggest
+from .errors import InputError, Problems, suggest, warn
 from .extras import read_constraints, read_links, read_losses, read_reserve
 from .limits import MAX_NODES
 from .series import TOTAL, Series, read_profiles, read_series, value_columns
@@ -114,7 +113,7 @@ def _warn_of_lookalikes(nodes: Sequence[str]) -> None:
         plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,")
         if first.setdefault(plain, name) != name:
             message = f"{first[plain]!r} and {name!r} are read as two different nodes."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn(message)
 
 
 def _natural(name: str) -> tuple[str, int, str]:

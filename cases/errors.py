@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -17,16 +18,22 @@ class InputWarning(UserWarning):
     """Input that was accepted, but on an assumption that the user should know of."""
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
 def suggest(name: object, choices: Iterable[str]) -> str:
     """A sentence with the nearest valid name, or else some valid names."""
     by_lower = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.55)
+    typed = str(name).lower()
+    turned = "-".join(reversed(typed.split("-")))  # a branch that is named from its other end
+    near = difflib.get_close_matches(turned if turned in by_lower else typed, by_lower, 1, 0.55)
     if near:
         return f"Did you mean {by_lower[near[0]]!r}?"
     names = list(by_lower.values())
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
 
 
 def one_of(what: str, name: object, choices: Collection[str]) -> str:

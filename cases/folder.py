@@ -1,14 +1,13 @@
 """Our own format: the same tables as CSV files, as sheets of a workbook, or in memory."""
 
 import difflib
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .build import build_case
 from .case import Case, Settings
-from .errors import InputError, InputWarning, Problems, one_of
+from .errors import InputError, Problems, one_of, warn
 from .series import TIME
 from .table import Table, key, table_of
 from .table_files import make_table, read_table
@@ -34,6 +33,7 @@ COLUMNS = {
     "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
     "reserve": (["name", "mw", "price"], ["unit", "node"]),
 }
+SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
 
 
 def read_settings(files: Mapping[str, Path]) -> Settings:
@@ -125,10 +125,9 @@ def _tables(
     tables, stop = {}, False
     for name in present:
         if name not in COLUMNS:
-            if near := difflib.get_close_matches(name, set(COLUMNS) - set(present), 1, 0.8):
-                warnings.warn(
-                    f"The table {name!r} is ignored. Did you mean {near[0]!r}?", InputWarning, 1
-                )
+            meant = SYNONYMS.get(name, name)
+            if near := difflib.get_close_matches(meant, set(COLUMNS) - set(present), 1, 0.8):
+                warn(f"The table {name!r} is ignored. Did you mean {near[0]!r}?")
             continue
         try:
             tables[name] = read(name, COLUMNS[name][0])

@@ -1,6 +1,5 @@
 """A network from PyPSA's `export_to_csv_folder`. The export leaves out columns at their default."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from .arrays import Array
 from .build import build_case
 from .case import Availability, Case, Settings
-from .errors import InputError, InputWarning, Problems
+from .errors import InputError, Problems, warn
 from .folder import read_settings
 from .series import Series, read_series
 from .table import Table, key, table_of
@@ -86,7 +85,7 @@ class Export:
         found = {h: h if h in names else loosely.get(key(h), "") for h in series.header[1:] if h}
         if unknown := [heading for heading, name in found.items() if not name]:
             message = f"the column {unknown[0]!r} is ignored, as it is not in {kind}.csv."
-            warnings.warn(f"{series.source}: {message}", InputWarning, stacklevel=1)
+            warn(f"{series.source}: {message}")
         return found
 
     def not_modelled(self) -> list[str]:
@@ -264,11 +263,7 @@ def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
         ((efficiency != 1) & (least < 0)).any()
     )
     if skipped:
-        warnings.warn(
-            f"gridbid does not model these parts of the PyPSA network: {', '.join(skipped)}.",
-            InputWarning,
-            1,
-        )
+        warn(f"gridbid does not model these parts of the PyPSA network: {', '.join(skipped)}.")
     varies = np.flatnonzero(np.ptp(share, axis=0) > 0)
     return replace(
         case, availability=Availability(varies, (share / above)[:, varies][calendar.values])

@@ -3,7 +3,6 @@
 import datetime as dt
 import difflib
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ import numpy as np
 
 from . import cells
 from .arrays import Array
-from .errors import InputError, InputWarning, Problems, suggest
+from .errors import InputError, Problems, suggest, warn
 from .limits import MAX_VALUE
 from .text import Schema
 
@@ -186,7 +185,7 @@ class Table:
             near = difflib.get_close_matches(key(heading), absent, n=1, cutoff=0.75)
             if near and key(heading) not in names:
                 message = f"the column {heading!r} is ignored. Did you mean {names[near[0]]!r}?"
-                warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=1)
+                warn(f"{self.source}: {message}")
 
 
 def table_of(

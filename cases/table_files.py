@@ -3,14 +3,13 @@
 import csv
 import io
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
 from pathlib import Path
 
 from .cells import parse_number
-from .errors import InputError, InputWarning, Problems
+from .errors import InputError, Problems, warn
 from .table import Row, Spelling, Table, guard, key, unguard
 from .text import read_text
 
@@ -71,7 +70,7 @@ def make_table(
     body = [(number, row) for number, row in rows[at + 1 :] if row != rows[at][1]]
     if _is_total(body):
         message = f"{source}, row {body.pop()[0]} holds the totals of the others, and is left out."
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn(message)
     width = max((i for i, heading in enumerate(header) if heading), default=0) + 1
     for number, row in body:
         if any(row[width:]):

@@ -3,13 +3,12 @@
 import codecs
 import tomllib
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from .errors import InputError, InputWarning, suggest
+from .errors import InputError, suggest, warn
 from .limits import MAX_FILE_BYTES, MAX_NESTING
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -66,11 +65,9 @@ def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
                 "Retype it, or set `encoding` in case.toml."
             ) from None
         if declared is None:
-            warnings.warn(
+            warn(
                 f"{path.name} is not UTF-8, so it is read as Windows-1252. If names look wrong, "
-                'save it as UTF-8 or set `encoding` (such as "cp1250") in case.toml.',
-                InputWarning,
-                stacklevel=1,
+                'save it as UTF-8 or set `encoding` (such as "cp1250") in case.toml.'
             )
         return declared or "cp1252"
     return "utf-8"
@@ -110,6 +107,7 @@ class Schema(BaseModel):
 
 # Some names, or just one.
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
+PLAINER = {"tuple_type": "should be a list", "path_type": "should be the path of a file"}
 S = TypeVar("S", bound=Schema)
 
 
@@ -125,9 +123,11 @@ def validate(schema: type[S], data: Any, source: str) -> S:
                 valid = _keys_at(schema, item["loc"][:-1])
                 lines.append(f"unknown key {key!r}. {suggest(item['loc'][-1], valid)}")
             else:
-                reason = item["msg"].removeprefix("Value error, ").rstrip(".")
-                given = "" if isinstance(item["input"], dict) else f" (got {item['input']!r})"
-                lines.append(f"{key + ': ' if key else ''}{reason}{given}.")
+                reason = PLAINER.get(item["type"], item["msg"].removeprefix("Value error, "))
+                if item["type"] == "model_type":
+                    reason = f"should have the keys {', '.join(_keys_at(schema, item['loc']))}"
+                given = "" if isinstance(item["input"], dict) else f" (got {item['input']!r:.80})"
+                lines.append(f"{key + ': ' if key else ''}{reason.rstrip('.')}{given}.")
         raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
 
 

@@ -76,7 +76,7 @@ class Curtailment(Game):
         }
         # The paper takes costs and capacities to be common knowledge.
         known = {"costs": self.cost, "capacities": size, "periods": 1, "period_hours": 1.0}
-        known |= {"unit_names": case.unit_names, "unit_nodes": ("",) * count}
+        known |= {"unit_names": case.unit_names, "unit_nodes": ("",) * count, "bid_cap": float(cap)}
         self._seat(
             Plants(case.unit_names, size, ("wind",) * count, case.owner, case.strategic),
             [{"bid": Role(self.cost, o.bid_floor, cap)}],

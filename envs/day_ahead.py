@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field as Limits
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError
+from ..cases.errors import InputError, warn
 from ..cases.load import load_grid
 from ..cases.scenario import Scenario, Shock, Surprises
 from ..markets.day_ahead import Clearing, DayAheadAuction
@@ -54,6 +54,8 @@ class DayAhead(Game):
             raise InputError(
                 f"offer_cap ({self.cap:g}) must be above offer_floor ({self.floor:g})."
             )
+        if o.offer_cap is not None and (dear := case.units.cost_a > self.cap).any():
+            warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
         start = None if o.start_day is None else case.day_number(o.start_day)
         self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start, o.weeks)
         self.auction = DayAheadAuction(
@@ -73,6 +75,7 @@ class DayAhead(Game):
         rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead", "constraints"})
         nodes = tuple(case.node_names[node] for node in units.node)
         rules |= {"unit_names": units.names, "unit_nodes": nodes, "history": case.history}
+        rules |= {"offer_floor": float(self.floor), "offer_cap": float(self.cap)}
         self._seat(
             Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
             self._steps(),

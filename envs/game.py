@@ -1,7 +1,7 @@
 """The base of every game: agents, spaces and the episode. State is batched over copies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -112,7 +112,7 @@ class Game(ABC):
             for unit in firm_of:
                 one_of("unit", unit, plants.names)
             plants = plants._replace(owner=tuple(firm_of.get(u, "") for u in plants.names))
-        self.plants, self.rules = plants, dict(rules)
+        self.plants, self.rules = plants, {**rules, "case_name": self.case.name}
         firms = _firms(plants, self.options.strategic, self.options.firms)
         self.agents = tuple(f"{self.agent_prefix}_{i}" for i in range(len(firms)))
         self.agent_names = dict(zip(self.agents, (name for name, _ in firms), strict=True))
@@ -170,8 +170,10 @@ class Game(ABC):
             return list(self.agents)
         if agents == "largest" and agents not in self.agent_names.values():
             return [self.agents[self.capacity.sum(axis=1).argmax()]]
-        if not agents:
-            raise InputError("Name at least one agent.")
+        if not isinstance(agents, Iterable) or not list(agents):
+            raise InputError(
+                f"Name at least one agent, such as {self.agents[0]!r}, not {agents!r}."
+            )
         return [
             self.agents[self.index(a)] for a in ([agents] if isinstance(agents, str) else agents)
         ]

@@ -10,7 +10,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError, suggest, whole
+from ..cases.errors import InputError, whole
 from .game import Game, Step, generators
 from .policy import checked
 from .registry import make_game
@@ -87,7 +87,8 @@ class ParallelMarket(ParallelEnv):
             raise InputError("step() takes a dict with an action for each agent.")
         for agent in actions:
             if agent not in self.action_spaces:
-                raise InputError(f"Unknown agent {agent!r}. {suggest(agent, self.agents)}")
+                meant = self.agents[self.game.index(agent)]
+                raise InputError(f"Actions go by the names in `agents`: {agent!r} is {meant!r}.")
         for agent in self.agents:
             if agent not in actions:
                 raise InputError(f"There is no action for {agent}.")

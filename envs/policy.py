@@ -34,6 +34,18 @@ class Policy(Protocol):
 PolicyLike = Policy | str | os.PathLike[str] | Mapping[str, Any]
 
 
+class Predictor:
+    """Plays the most likely action of a model with stable-baselines3's `predict`."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def act(self, observations: Array) -> Array:
+        rows = observations.reshape(-1, observations.shape[-1])
+        actions, _ = self.model.predict(rows, deterministic=True)
+        return actions.reshape(*observations.shape[:2], *actions.shape[1:])
+
+
 def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
     if isinstance(policy, Mapping):
         if "name" not in policy:
@@ -49,10 +61,15 @@ def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
         elif ":" in name and not {"/", "\\"} & set(name):
             factory = load(name)
         else:
-            raise InputError(f"Unknown policy {name!r}. {suggest(name, POLICIES)}")
+            raise InputError(
+                f"Unknown policy {name!r}. {suggest(name, POLICIES)} "
+                'Your own is "module:Class", or a folder from `gridbid train`.'
+            )
         policy = _build(name, factory, arguments)
     if isinstance(policy, type):
         policy = _build(policy.__name__, policy, arguments)
+    if not isinstance(policy, Policy) and hasattr(policy, "predict"):
+        return Predictor(policy)
     if not isinstance(policy, Policy):
         raise InputError(f"{policy!r} is not a policy: it has no `act` method.")
     return policy

@@ -35,6 +35,11 @@ def options_of(name: str) -> list[str]:
 
 def make_game(name: str | type, copies: int = 1, /, **options: Any) -> Any:
     """`name` is a registered name, or a `Game` subclass."""
+    if misplaced := {"agent", "agents", "rivals", "num_envs", "n_envs"} & set(options):
+        raise InputError(
+            f"This interface has no {min(misplaced)!r}. Gymnasium's takes `agent` and `rivals`, "
+            "and make_vec_env takes `num_envs`, `agents` and `rivals`. In PettingZoo's, all agents act."
+        )
     if isinstance(name, type):
         return name(name.__name__, copies, **options)
     name = game_name(name)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..cases.arrays import Array
-from ..cases.errors import one_of
+from ..cases.errors import InputError, one_of
 from .actions import ActionMap
 
 
@@ -49,7 +49,14 @@ class Seats:
         On a discrete grid, the choices nearest to them.
         """
         shape = (len(observations), *self.offers.truthful.shape)
-        actions = self.offers.actions(np.broadcast_to(values, shape))
+        try:
+            values = np.broadcast_to(values, shape)
+        except ValueError:
+            raise InputError(
+                f"submit: prices of shape {np.shape(values)} do not broadcast to {shape}, which is "
+                f"(copies, agents, units of a firm, periods or 1, {self.offers.roles})."
+            ) from None
+        actions = self.offers.actions(values)
         if self.grid is None:
             return actions.reshape(*shape[:2], -1)
         read = [self.offers.roles.index(role) for role in self.steps[self.step(observations)]]

@@ -23,7 +23,8 @@ class OneLearner:
     def _set_up(
         self, game: Game, agent: str | None, rivals: PolicyLike, render_mode: str | None
     ) -> None:
-        self.game, self.match = game, Match(game, game.select(agent or game.agents[0])[:1], rivals)
+        learner = game.select(game.agents[0] if agent is None else agent)[:1]
+        self.game, self.match = game, Match(game, learner, rivals)
         self.agent, self.agent_names = self.match.agents[0], dict(game.agent_names)
         self.reward_scale, self.state_space = game.reward_scale, game.state_space
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)

@@ -1,19 +1,21 @@
 """`gridbid benchmark`: trains and scores each policy on each task, over several seeds."""
 
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
+from traceback import format_exception
 from typing import Any
 
 import pandas as pd
 
 from ..agents.actor import Trained
 from ..cases.errors import InputError, JobsFailed, require_extra
-from ..cases.files import read_versioned, write_json
+from ..cases.files import read_versioned, replacing, write_json
 from .cluster import run_on_cluster
 from .config import Config, PolicySpec, Task
 from .console import print_table, progress
-from .folder import FORMAT, open_folder, save_table
+from .folder import ERRORS, FORMAT, open_folder, save_table
 from .inputs import own_modules
 from .jobs import Job, check, for_policy, is_deep, label, run_job
 from .pool import run_locally
@@ -28,8 +30,9 @@ def run_benchmark(
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    fresh: bool = False,
 ) -> Path:
-    """Finished jobs in the folder are kept, so a rerun does only what is missing."""
+    """Finished jobs in the folder are kept, so a rerun does only what is missing, unless `fresh`."""
     tasks, plan = config.tasks(), config.benchmark
     seeds = list(range(config.seed, config.seed + plan.seeds))
     entrants = {task.name: [*plan.policies, *task.extra_policies] for task in tasks}
@@ -39,13 +42,22 @@ def run_benchmark(
                 f"Task {task.name!r} has two policies with one name. Give one a `label`."
             )
         for spec in entrants[task.name]:
-            check(task, spec)
+            who = check(task, spec)
             if is_deep(spec) and not scheduler:
                 require_extra("rl", "stable_baselines3")
     scoring = [_scoring(config, t, p, s) for t in tasks for p in entrants[t.name] for s in seeds]
     keys = [job.key for _, job in scoring]
     folder = open_folder(out, "benchmark", config.model_dump(mode="json"), keys, seeds=seeds)
 
+    if fresh:
+        for file in folder.glob("jobs/*.json"):
+            file.unlink()
+    if kept := sum(_file(folder, job).exists() for _, job in scoring):
+        print(
+            f"Reusing {kept} finished jobs in {folder}. "
+            "Add --fresh if a file that your own policy loads has changed.",
+            file=sys.stderr,
+        )
     failures = _run_missing(folder, scoring, "Jobs", workers, scheduler)
     crossing = [
         _crossing(config, task, entrants[task.name], seed, folder)
@@ -54,16 +66,24 @@ def run_benchmark(
         if task.cross_play and not any(names["task"] == task.name for names, _ in failures)
     ]
     failures += _run_missing(folder, crossing, "Cross-play", workers, scheduler)
-    _write_tables(folder, scoring, crossing)
-    if failures:
-        lines = [
-            f"  {', '.join(map(str, n.values()))}: {type(e).__name__}: {e}" for n, e in failures
-        ]
-        kind = InputError if all(isinstance(e, InputError) for _, e in failures) else JobsFailed
-        raise kind(
-            "\n".join([f"{len(lines)} jobs failed. The others are saved in {folder}.", *lines[:10]])
-        )
+    if (results := _write_tables(folder, scoring, crossing)) is not None:
+        _print_results(results, who if len(tasks) == 1 else "the agents under study")
+    _raise_failures(folder, failures)
     return folder
+
+
+def _raise_failures(folder: Path, failures: Sequence[tuple[dict[str, Any], BaseException]]) -> None:
+    log = folder / ERRORS
+    if not failures:
+        return log.unlink(missing_ok=True)
+    errors = {", ".join(map(str, names.values())): error for names, error in failures}
+    with replacing(log) as path:
+        traces = (f"{job}\n{''.join(format_exception(error))}" for job, error in errors.items())
+        path.write_text("\n".join(traces), encoding="utf-8")
+    lines = [f"  {job}: {type(error).__name__}: {error}" for job, error in errors.items()]
+    kind = InputError if all(isinstance(e, InputError) for e in errors.values()) else JobsFailed
+    first = f"{len(lines)} jobs failed, with tracebacks in {log}. The others are saved."
+    raise kind("\n".join([first, *lines[:10]]))
 
 
 def _scoring(config: Config, task: Task, spec: PolicySpec, seed: int) -> Named:
@@ -139,7 +159,9 @@ def _run_missing(
     return failures
 
 
-def _write_tables(folder: Path, scoring: Sequence[Named], crossing: Sequence[Named]) -> None:
+def _write_tables(
+    folder: Path, scoring: Sequence[Named], crossing: Sequence[Named]
+) -> pd.DataFrame | None:
     def finished(named: Sequence[Named]) -> list[tuple[dict[str, Any], str, dict[str, Any]]]:
         return [
             (n, j.key, read_versioned(_file(folder, j), FORMAT))
@@ -149,7 +171,7 @@ def _write_tables(folder: Path, scoring: Sequence[Named], crossing: Sequence[Nam
 
     scored = finished(scoring)
     if not scored:
-        return
+        return None
     results = pd.DataFrame(
         [names | saved["rows"][0] | {"job": key} for names, key, saved in scored]
     )
@@ -162,12 +184,21 @@ def _write_tables(folder: Path, scoring: Sequence[Named], crossing: Sequence[Nam
     if pairs := [names | row for names, _, saved in finished(crossing) for row in saved["rows"]]:
         save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
 
-    shown = ["profit", "exploitability", "collusion", "price"]
     summary = aggregate(results, ["task", "policy"], list(results.columns[3:-1]))
     save_table(folder / "summary.csv", summary)
     save_table(folder / "ranking.csv", ranking(results))
+    return results
+
+
+def _print_results(results: pd.DataFrame, who: str) -> None:
+    shown = ["profit", "exploitability", "collusion", "price"]
+    shown += ["balancing_cost"] * bool(results.balancing_cost.any())
+    summary = aggregate(results, ["task", "policy"], shown)
     several_tasks, seeds = results.task.nunique() > 1, results.seed.nunique()
-    title = "Per day, scored on Clarabel" + f"; interquartile mean of {seeds} seeds" * (seeds > 1)
+    title = f"Per day for {who}, scored on Clarabel"
+    title += f"; interquartile mean of {seeds} seeds" * (seeds > 1)
     print_table(summary[["task"] * several_tasks + ["policy", *shown]], title)
+    if results.exploitability.notna().any():
+        print("Exploitability and collusion come from a search on a few of the days.")
     if several_tasks:
         print_table(ranking(results), "Over all tasks, with 95% intervals")

@@ -1,8 +1,10 @@
 """Experiment configs: TOML files, validated before anything runs."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,9 +12,11 @@ from pydantic import Field
 
 from .. import configs
 from ..agents.settings import Training
-from ..cases.errors import InputError, one_of, suggest
+from ..cases.errors import InputError, one_of, suggest, warn
 from ..cases.limits import MAX_NESTING
+from ..cases.load import case_names
 from ..cases.text import Names, Schema, read_toml, validate
+from ..cases.workbook import SUFFIXES
 from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
@@ -20,6 +24,7 @@ from ..envs.registry import make_game, options_of
 from .inputs import map_paths
 
 BUILT_IN = Path(configs.__file__).parent
+LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it
 PolicySpec = str | dict[str, Any]
 
 
@@ -48,6 +53,13 @@ class Task(Schema):
         """Each agent's policy: `policy` for `agents`, and the rivals for the rest."""
         own = by_agent(game, policy, game.select(self.agents))
         return by_agent(game, self.rivals, game.agents) | own
+
+    def under_study(self, game: Game) -> str:
+        """Whose profit the results count, in words."""
+        names = [game.agent_names[agent] for agent in game.select(self.agents)]
+        if len(names) == len(game.agents) and self.rivals != "truthful":
+            warn("`rivals` plays nobody, as all agents are under study. Name those in `agents`.")
+        return ", ".join(names) if len(names) < 4 else f"{len(names)} bidders"
 
     def lineup(self, game: Game, policy: PolicyLike) -> Match:
         return Match(game, [], self.seating(game, policy))
@@ -110,8 +122,12 @@ def config_names() -> list[str]:
 def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:
     """A built-in name or a TOML file, with `key=value` overrides."""
     path = BUILT_IN / f"{config}.toml" if config in config_names() else Path(config).expanduser()
-    if not path.exists():
+    if not path.is_file() or path.suffix.lower() in (".m", *SUFFIXES):
         hint = suggest(config, config_names())
+        if path.exists() or config in case_names():
+            raise InputError(
+                f"{str(config)!r} is not a config. If it is a case, write: six_node --set case={config}"
+            )
         raise InputError(f"{str(config)!r} is neither a built-in config nor a file. {hint}")
     data = {"name": path.stem} | read_toml(path)
     if path.parent != BUILT_IN:
@@ -142,13 +158,22 @@ def _override(data: dict[str, Any], override: str) -> None:
         data = data.setdefault(parent, {})
         if not isinstance(data, dict):
             raise InputError(f"--set {key}: {parent!r} is a value, not a table of keys.")
-    try:
-        literal = last in ("case", "name", "path") and not text.startswith(('"', "'"))
-        data[last] = text if literal else tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        # Shells strip quotes, so take [a, b] as a list of words.
-        words = [word.strip() for word in text.strip("[]").split(",")]
-        data[last] = words if text.startswith("[") else text.strip()
+    literal = last in ("case", "name", "path") and not text.startswith(('"', "'"))
+    data[last] = text if literal else _value(text.strip())
+
+
+def _value(text: str) -> Any:
+    """TOML, but shells strip quotes, so a word needs none, alone or in a list."""
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    if text.startswith("{"):
+        raise InputError(
+            f'--set: {text} is not a TOML table. Write it as {{name="spo", window=28}}.'
+        )
+    if not text.startswith("["):
+        return text
+    items = (item.strip() for item in LIST_ITEM.findall(text[1:].removesuffix("]")))
+    return [_value(item) if item[0] in "{\"'" else item for item in items if item]
 
 
 def _refuse_loose_options(data: Mapping[str, Any]) -> None:

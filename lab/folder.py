@@ -14,6 +14,7 @@ from ..cases.table import guard, unguard
 from .inputs import fingerprint
 
 FORMAT = 1
+ERRORS = "errors.log"
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
 OUTPUTS = (
     "results.csv",
@@ -64,10 +65,9 @@ def _conflict(folder: Path, kind: str, parts: Sequence[str]) -> str:
     old = read_about(folder)
     kept = set(old.get("parts", [""]))
     if old.get("kind") == "benchmark":
-        kept &= {
-            file.stem for file in folder.glob("jobs/*.json")
-        }  # a job that failed may be mended
-    if not [path for path in folder.iterdir() if path.name not in ("run.json", "tensorboard")]:
+        # A job that failed may be mended.
+        kept &= {file.stem for file in folder.glob("jobs/*.json")}
+    if {path.name for path in folder.iterdir()} <= {"run.json", "tensorboard", ERRORS}:
         return ""  # it failed before it had anything to lose
     same = old.get("kind") == kind and kept <= set(parts)
     return "" if same else "holds a different run"

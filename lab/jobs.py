@@ -78,14 +78,15 @@ class Job:
         object.__setattr__(self, "key", fingerprint(self.settings))
 
 
-def check(task: Task, spec: PolicySpec) -> None:
-    """Finds bad input before any job starts."""
+def check(task: Task, spec: PolicySpec) -> str:
+    """Finds bad input before any job starts. Returns the agents under study, in words."""
     task = for_policy(task, spec)
     game = task.game(engine=task.train.engine)
     try:
         task.lineup(game, "truthful" if is_deep(spec) else _unlabelled(spec)).reset()
     except InputError as error:
         raise InputError(f"Task {task.name!r}, policy {label(spec)!r}: {error}") from None
+    return task.under_study(game)
 
 
 def run_job(job: Job) -> Result:

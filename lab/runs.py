@@ -22,22 +22,24 @@ def run(config: Config, out: Path | None = None) -> Path:
     dated = "start_day" in options_of(config.env) and "start_day" not in config.options
     start = {"start_day": 0} if dated else {}
     match = _started(config, config.policy, config.days, config.seed, **start)
+    who = config.under_study(match.game)
     folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
     played = _play(match, config.days)
     played.save(folder)
     _print_profits(played, f"{config.days} days of {config.env}")
     results = pd.DataFrame([metrics.summary(played, config.agents)])
     save_table(folder / "results.csv", results)
-    print_table(results, "Per day")
+    print_table(results, f"Per day, with the profit and mark-up of {who}")
     return folder
 
 
 def train(config: Config, out: Path | None = None) -> Path:
-    """Trains or resumes, saves the agent, and records it on days that it has not seen."""
+    """Trains or resumes, saves the agent, and records it with other seeds and weeks."""
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     days, seed = config.benchmark.scoring_days, config.seed
     truthful = _started(config, "truthful", days, seed, weeks="scoring")
+    who = config.under_study(truthful.game)
     folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=[seed])
     with progress(f"Training {config.train.algorithm}, days", config.train.days) as advance:
         actor, curve = train_deep(config, seed, advance, folder)
@@ -51,7 +53,7 @@ def train(config: Config, out: Path | None = None) -> Path:
         for name, one in [("truthful", _play(truthful, days)), (config.train.algorithm, played)]
     ]
     save_table(folder / "results.csv", pd.DataFrame(rows))
-    print_table(pd.DataFrame(rows), f"Per day, over {days} new days")
+    print_table(pd.DataFrame(rows), f"Per day over {days} days, with the profit of {who}")
     return folder
 
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import threading
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import EllipsisType
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..cases.arrays import Array, finite
 from ..cases.case import Case
-from ..cases.errors import InputError, InputWarning, one_of
+from ..cases.errors import InputError, one_of, warn
 from ..cases.load import CaseLike, load_grid
 from .dispatch import AnyDispatch, NodalView, by_node
 from .offers import Offers, checked_offers, summed_blocks, truthful
@@ -178,11 +177,9 @@ def clear(
         )
     result = replace(auction.clear(batch, levels), available=available)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
-        warnings.warn(
+        warn(
             f"Negative prices cause non-physical losses of up to {wasted.max():.3g} MW, in "
-            f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses.",
-            InputWarning,
-            stacklevel=2,
+            f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses."
         )
     if (
         offers

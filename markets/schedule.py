@@ -1,6 +1,5 @@
 """Schedule 14.6 of New Zealand's code: the rent that funds transmission rights (Philpott 2011)."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..cases.arrays import Array
 from ..cases.case import Case
-from ..cases.errors import InputError, InputWarning, one_of
+from ..cases.errors import InputError, one_of, warn
 from ..cases.load import CaseLike, load_grid
 from .day_ahead import Clearing
 from .rights import Right, feasible_flows, fitting, withdrawals
@@ -144,9 +143,7 @@ def funding(result: Clearing, patterns: Sequence[Pattern], rights: Sequence[Righ
 def _warn_if_negative(case: Case, loading: Array, prices: Array, names: Sequence[str]) -> None:
     drains = np.flatnonzero(((loading < -NO_FLOW) & (prices > 1e-4)).any(axis=0))
     if len(drains):
-        warnings.warn(
+        warn(
             f"{case.name}: the participation loading of {names[drains[0]]} is negative, so it takes "
-            "money out of the account. Add patterns that flow the other way.",
-            InputWarning,
-            stacklevel=3,
+            "money out of the account. Add patterns that flow the other way."
         )

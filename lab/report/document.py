@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...cases.errors import InputError
 from ...cases.files import replacing
+from ...envs.registry import GAMES, load
 from ..folder import load_table, read_about
 from . import market, moments, results
 from .charts import text
@@ -67,7 +68,10 @@ def _benchmark_sections(folder: Path) -> list[Section]:
             ranking, "collusion", "Collusion index", "0 is truthful, 1 the joint maximum", policies
         ),
     ]
-    note = "Interquartile means over seeds, with 95% bootstrap intervals. Exploitability is a lower bound."
+    seeds = load_table(folder / "results.csv").seed.nunique()
+    note = f"Interquartile means of {seeds} seeds, with 95% bootstrap intervals."
+    note = note if seeds > 1 else "One seed."
+    note += " Exploitability is a lower bound, from a search on a few of the scoring days."
     sections = [Section("Ranking", note, overall)]
     for task, own in summary.groupby("task", sort=False):
         charts = [
@@ -83,6 +87,24 @@ def _benchmark_sections(folder: Path) -> list[Section]:
     return sections
 
 
+def _what_was_run(about: dict[str, Any]) -> str:
+    config = about["config"]
+    policy = config["train"]["algorithm"] if about["kind"] == "train" else config["policy"]
+    where = f"{config['env']} on {config['case']}" if config["case"] else config["env"]
+    if not (agents := config["agents"]):
+        return f"{where}, with {policy} for all bidders."
+    agents = agents if isinstance(agents, str) else ", ".join(agents)
+    return f"{where}, with {policy} for {agents} and {config['rivals']} for the rest."
+
+
+def _with_defaults(config: dict[str, Any]) -> dict[str, Any]:
+    """A config with the options that it left out, where they are plain values."""
+    game = GAMES.get(config["env"])
+    fields = load(game.target).Options.model_fields if game else {}
+    defaults = {k: f.default for k, f in fields.items() if isinstance(f.default, str | int | float)}
+    return config | {"options": defaults | config["options"]}
+
+
 def _sections(folder: Path) -> list[Section]:
     about = read_about(folder)
     tables = [name for name in TABLES if (folder / f"{name}.csv").exists()]
@@ -96,7 +118,11 @@ def _sections(folder: Path) -> list[Section]:
             for n in tables
         ]
         return [*sections, Section("Figures", images=sorted(folder.glob("figure_*.png")))]
-    sections = [Section("Results", UNITS, table=load_table(folder / "results.csv"))]
+    sections = [
+        Section(
+            "Results", f"{_what_was_run(about)} {UNITS}", table=load_table(folder / "results.csv")
+        )
+    ]
     if about["kind"] == "train":
         name = about["config"]["train"]["algorithm"]
         curve = results.learning_chart(
@@ -128,7 +154,7 @@ def _compared(folders: Sequence[Path]) -> list[Section]:
     )
     last.insert(0, "run", names)
     settings = (
-        pd.json_normalize([about["config"] for about in abouts.values()])
+        pd.json_normalize([_with_defaults(about["config"]) for about in abouts.values()])
         .fillna("default")
         .astype(str)
     )
@@ -163,10 +189,9 @@ def _contents(folders: Sequence[PathLike]) -> list[Section]:
 def write_report(*folders: PathLike, out: PathLike | None = None) -> Path:
     """Writes report.html in the run's folder, or comparison.html in the first of several."""
     sections, first = _contents(folders), Path(folders[0])
-    path, about = (
-        Path(out or first) / ("report.html" if len(folders) == 1 or out else "comparison.html"),
-        read_about(first),
-    )
+    path, about = Path(out or first), read_about(first)
+    if path.is_dir() or path.suffix.lower() != ".html":
+        path /= "report.html" if len(folders) == 1 or out else "comparison.html"
     title, settings = f"{len(folders)} runs compared", ""
     if len(folders) == 1:
         title = " ".join(

@@ -11,7 +11,7 @@ from gridbid.envs.game import generators
 from gridbid.lab import metrics
 from gridbid.lab.config import Task, load_config
 from gridbid.lab.learning import train_deep
-from gridbid.lab.record import record
+from gridbid.lab.record import evaluate, record
 from helpers import SAMPLES
 
 
@@ -85,6 +85,26 @@ def test_an_agent_that_does_not_fit_or_is_damaged_is_refused(tmp_path):
     (agent / "agent.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(ValueError, match="newer gridbid"):
         Trained(agent)
+
+
+def test_an_agent_knows_the_market_of_its_training(tmp_path):
+    train_deep(short_task("dqn", 16), seed=0)[0].save(tmp_path)
+    with pytest.raises(ValueError, match="needs options.discrete = true"):
+        gymnasium.make("gridbid/DayAhead-v0", rivals=tmp_path).reset()
+    with pytest.warns(gridbid.InputWarning, match="market: offer_cap was 100.0 and is 900.0\\.$"):
+        gymnasium.make("gridbid/DayAhead-v0", rivals=tmp_path, discrete=True, offer_cap=900).reset()
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_stable_baselines3_model_is_a_policy(discrete):
+    from stable_baselines3 import PPO
+
+    options = {"engine": "compiled", "discrete": discrete}
+    model = PPO("MlpPolicy", make_vec_env(**options), seed=0)
+    market = make_vec_env(**options)
+    infos = market.step(model.predict(market.reset(), deterministic=True)[0])[3]
+    played = evaluate("DayAhead-v0", model, days=1, **options)
+    assert np.allclose(played.profit[0], [info["profit"] for info in infos])
 
 
 def short_task(algorithm, days, **train):

@@ -35,6 +35,7 @@ def test_a_run_never_overwrites_another(tmp_path):
         (["run", "quickstrat"], "Did you mean 'quickstart'"),
         (["run", "six_node", "--set", "train.dayz=3"], "Did you mean 'days'"),
         (["run", "six_node", "--set", "policy=ppo"], "must be trained first"),
+        (["train", "five_bus"], "six_node --set case=five_bus"),
         (["clear", "nowhere"], "neither a built-in case"),
     ],
 )
@@ -52,6 +53,8 @@ def test_overrides():
     assert (config.case, config.days) == ("007", 9)
     assert config.options == {"strategic": ["GenCo1", "GenCo2"]}
     assert config.policy == {"name": "roth_erev", "levels": 5}
+    mixed = load_config("six_node", ['benchmark.policies=[007, {name="a:B", c={d=1, e=2}}, "x"]'])
+    assert mixed.benchmark.policies == ("007", {"name": "a:B", "c": {"d": 1, "e": 2}}, "x")
     with pytest.raises(ValueError, match="options.pricing"):
         load_config("six_node", ["pricing=uniform"])
 

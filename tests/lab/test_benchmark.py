@@ -166,6 +166,7 @@ def test_failed_jobs_lose_no_others(tmp_path):
     assert result.returncode == 1
     assert "2 jobs failed" in result.stderr
     assert "mine:Broken, 0: ZeroDivisionError" in result.stderr
+    assert "return 1 / 0" in (tmp_path / "out" / "errors.log").read_text()
     assert pd.read_csv(tmp_path / "out" / "results.csv").policy.tolist() == ["truthful", "markup"]
     (tmp_path / "mine.py").write_text(MODULE + "Broken = Fatal = Slow")
     arguments += ["--set", "cross_play=false", "--no-report", "--workers", 1]
@@ -181,6 +182,21 @@ def test_a_folder_takes_more_seeds_but_not_a_changed_case(tmp_path):
     write_files(tmp_path / "grid", demand="period,total\n1,50\n")
     with pytest.raises(ValueError, match="different run"):
         run_benchmark(load_config(config, ["benchmark.policies=[markup]"]), out, 1)
+
+
+def test_reused_jobs_are_announced_and_fresh_redoes_them(tmp_path, monkeypatch, capsys):
+    (tmp_path / "loads_a_file.py").write_text(
+        "from pathlib import Path\nfrom gridbid import make_policy\n"
+        "def policy(): return make_policy('markup', markup=float(Path('markup').read_text()))"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(make_project(tmp_path))
+    changes = ["benchmark.policies=[loads_a_file:policy]", "benchmark.seeds=1"]
+    for saved, fresh, measured in [(0.1, False, 0.1), (0.3, False, 0.1), (0.3, True, 0.3)]:
+        (tmp_path / "markup").write_text(str(saved))
+        folder = run_benchmark(load_config("small.toml", changes), workers=1, fresh=fresh)
+        assert load_table(folder / "results.csv").markup[0] == pytest.approx(measured)
+        assert ("Reusing 1 finished" in capsys.readouterr().err) == (saved != measured)
 
 
 def test_the_suite_is_valid_and_scores_on_other_weeks():
