@@ -47,7 +47,8 @@ def cross_play_chart(pairs: pd.DataFrame, title: str) -> Chart:
         "z": numbers(table, 1),
         "texttemplate": "%{z:,.0f}",
     }
-    heatmap = cells | {"type": "heatmap", "colorscale": "Cividis", "colorbar": bar}
+    pale = [[0, "#f7fbff"], [1, "#56b4e9"]]  # so that dark figures read on every cell
+    heatmap = cells | {"type": "heatmap", "colorscale": pale, "colorbar": bar}
     return chart(
         title,
         [heatmap],
