@@ -26,6 +26,8 @@ class Section(NamedTuple):
 
 
 def _table(table: pd.DataFrame) -> str:
+    if "cost_b" in table:  # slopes are too small for two decimals
+        table = table.assign(cost_b=table.cost_b.map("{:.3g}".format))
     kinds = ["number" if pd.api.types.is_numeric_dtype(table[name]) else "words" for name in table]
 
     def row(cells: Sequence[str], tag: str) -> str:
