@@ -77,9 +77,9 @@ def chart(title: str, traces: Sequence[Chart], x: str = "", y: str = "", **layou
     base = {
         "title": {"text": text(title), "x": 0.02, "font": {"size": 15}},
         "xaxis": axis | kind | {"title": {"text": text(x)}} | layout.pop("xaxis", {}),
-        "yaxis": axis | {"title": {"text": text(y)}} | layout.pop("yaxis", {}),
+        "yaxis": axis | {"title": {"text": text(y), "standoff": 14}} | layout.pop("yaxis", {}),
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222222"},
-        "margin": {"l": 60, "r": 20, "t": 45, "b": 45},
+        "margin": {"l": 80, "r": 20, "t": 45, "b": 45},
         "plot_bgcolor": "white",
         "height": 380,
     }
