@@ -170,7 +170,7 @@ class Game(ABC):
             return list(self.agents)
         if agents == "largest" and agents not in self.agent_names.values():
             return [self.agents[self.capacity.sum(axis=1).argmax()]]
-        if not isinstance(agents, Iterable) or not list(agents):
+        if not isinstance(agents, Iterable) or not agents:
             raise InputError(
                 f"Name at least one agent, such as {self.agents[0]!r}, not {agents!r}."
             )

@@ -66,8 +66,7 @@ def run_benchmark(
         if task.cross_play and not any(names["task"] == task.name for names, _ in failures)
     ]
     failures += _run_missing(folder, crossing, "Cross-play", workers, scheduler)
-    if (results := _write_tables(folder, scoring, crossing)) is not None:
-        _print_results(results, who if len(tasks) == 1 else "the agents under study")
+    _write_tables(folder, scoring, crossing, who if len(tasks) == 1 else "the agents under study")
     _raise_failures(folder, failures)
     return folder
 
@@ -160,8 +159,8 @@ def _run_missing(
 
 
 def _write_tables(
-    folder: Path, scoring: Sequence[Named], crossing: Sequence[Named]
-) -> pd.DataFrame | None:
+    folder: Path, scoring: Sequence[Named], crossing: Sequence[Named], who: str
+) -> None:
     def finished(named: Sequence[Named]) -> list[tuple[dict[str, Any], str, dict[str, Any]]]:
         return [
             (n, j.key, read_versioned(_file(folder, j), FORMAT))
@@ -171,7 +170,7 @@ def _write_tables(
 
     scored = finished(scoring)
     if not scored:
-        return None
+        return
     results = pd.DataFrame(
         [names | saved["rows"][0] | {"job": key} for names, key, saved in scored]
     )
@@ -186,14 +185,15 @@ def _write_tables(
 
     summary = aggregate(results, ["task", "policy"], list(results.columns[3:-1]))
     save_table(folder / "summary.csv", summary)
-    save_table(folder / "ranking.csv", ranking(results))
-    return results
+    save_table(folder / "ranking.csv", ranked := ranking(results))
+    _print_results(results, summary, ranked, who)
 
 
-def _print_results(results: pd.DataFrame, who: str) -> None:
+def _print_results(
+    results: pd.DataFrame, summary: pd.DataFrame, ranked: pd.DataFrame, who: str
+) -> None:
     shown = ["profit", "exploitability", "collusion", "price"]
     shown += ["balancing_cost"] * bool(results.balancing_cost.any())
-    summary = aggregate(results, ["task", "policy"], shown)
     several_tasks, seeds = results.task.nunique() > 1, results.seed.nunique()
     title = f"Per day for {who}, scored on Clarabel"
     title += f"; interquartile mean of {seeds} seeds" * (seeds > 1)
@@ -201,4 +201,4 @@ def _print_results(results: pd.DataFrame, who: str) -> None:
     if results.exploitability.notna().any():
         print("Exploitability and collusion come from a search on a few of the days.")
     if several_tasks:
-        print_table(ranking(results), "Over all tasks, with 95% intervals")
+        print_table(ranked, "Over all tasks, with 95% intervals")

@@ -36,6 +36,10 @@ def test_wrong_names_and_shapes():
         env.game.seats([0, 1]).submit(np.zeros(3), np.zeros((1, 2, 87)))
 
 
+def test_agents_may_come_from_an_iterator():
+    assert started("DayAhead-v0").game.select(iter(["GenCo2"])) == ["gen_1"]
+
+
 def test_settings_that_would_do_nothing(tmp_path):
     with pytest.warns(gridbid.InputWarning, match="cost more than offer_cap"):
         gridbid.parallel_env("DayAhead-v0", offer_cap=10)
