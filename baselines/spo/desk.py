@@ -17,7 +17,9 @@ NOTES = ("family", "mu", "sigma", "nu", "tau", "volume", "offer", "acceptance")
 LEAST_VOLUME = 0.01  # of capacity. A forecast of zero would make every offer as good as another.
 
 
-class Settings(Schema):
+class SpoSettings(Schema):
+    """The arguments of `spo`. See docs/baselines.md."""
+
     model: Literal["simple", "calendar"] = "simple"
     families: Names = Field(tuple(FAMILIES), min_length=1)
     window: int | None = Field(None, ge=2)  # days: 365, or 28 with offers by period
@@ -26,6 +28,7 @@ class Settings(Schema):
     noise: float = Field(0.1, ge=0, le=1)
     min_sigma: float = Field(0.05, gt=0)  # per MWh
     history: str | None = None
+    below_cost: bool = False  # lifts the bound of eq. 4.15, so that offers can fall to average cost
 
     @field_validator("families")
     @classmethod
@@ -36,7 +39,7 @@ class Settings(Schema):
 class Desk:
     """Arrays are (units, periods), with one period where offers are by day."""
 
-    def __init__(self, settings: Settings, capacity: Array, periods: int, selling: bool) -> None:
+    def __init__(self, settings: SpoSettings, capacity: Array, periods: int, selling: bool) -> None:
         self.settings, self.capacity, self.periods, self.selling = (
             settings,
             capacity,

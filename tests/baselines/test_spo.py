@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from gridbid.baselines import gamlss
 from gridbid.baselines.spo import Spo, best_bid, best_offer
+from gridbid.envs.actions import greed
 from gridbid.envs.game import generators
 from gridbid.lab.config import Task
 from gridbid.lab.record import record
@@ -45,8 +46,10 @@ def test_the_optimiser_matches_a_dense_grid(family, mu, sigma, cost):
 
 @pytest.mark.parametrize("family", SHAPES)
 @pytest.mark.parametrize("rule", ["physical", "acewem"])
-def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule):
-    match = started(Spo(families=[family], warm_up=40), "TwoSettlement-v0", redispatch_rule=rule)
+@pytest.mark.parametrize("below_cost", [False, True])
+def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule, below_cost):
+    policy = Spo(families=[family], warm_up=40, below_cost=below_cost)
+    match = started(policy, "TwoSettlement-v0", redispatch_rule=rule)
     run, grid = record(match, 41).last(1), np.linspace(0, 100, 50_001)
     values, units = match.game.decode(match.game.actions), match.game.case.units
     for market, unit in [("day_ahead", 5), ("inc", 2), ("dec", 4)]:
@@ -64,12 +67,48 @@ def test_the_submitted_curves_are_optimal_in_all_three_markets(family, rule):
             if market == "dec"
             else (grid * volume - cost) * price.survival(grid)
         )
+        if not below_cost:
+            true_slope = units.cost_b[unit] * (1 if (market, rule) == ("dec", "acewem") else 2)
+            markup = grid - (units.cost_a[unit] + true_slope * end)
+            expected[markup > 0 if market == "dec" else markup < 0] = -np.inf
         if market == "day_ahead":
             a, b = run["offer_a"][0, 0, unit], run["offer_b"][0, 0, unit]
         else:
             curve = match.game.curve(values[f"{market}_low"], values[f"{market}_high"])
             a, b = curve.a[0, 0, unit], curve.b[0, 0, unit]
         assert a + 2 * b * end == pytest.approx(grid[expected.argmax()], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("env", "options", "undercut"),
+    [
+        ("DayAhead-v0", {}, {"low"}),
+        ("DayAhead-v0", {"blocks": 3, "per_period": True}, {"block_price_1"}),
+        ("TwoSettlement-v0", {}, {"low", "inc_low", "dec_low"}),
+        ("TwoSettlement-v0", {"redispatch_rule": "acewem"}, {"low", "inc_low"}),
+    ],
+)
+def test_only_below_cost_lets_it_undercut_its_marginal_cost(env, options, undercut):
+    def roles_undercut(**arguments):
+        match = started(Spo(families=["NO"], warm_up=5, noise=0.01, **arguments), env, **options)
+        game, found = match.game, set()
+        for _ in range(20 * len(game.steps)):
+            match.step()
+            by_role = game.actions.reshape(-1, len(game.roles)).T
+            found |= {r for r, a in zip(game.roles, by_role, strict=True) if min(greed(r) * a) < 0}
+        return found
+
+    assert roles_undercut() == set()
+    assert roles_undercut(below_cost=True) >= undercut
+
+
+def test_a_unit_that_sets_its_price_keeps_its_truthful_profit():
+    def profit(policy):
+        return record(started(policy, agents=["GenCo5"]), 150).profit[-30:, 4].mean()
+
+    truthful = profit("truthful")
+    assert profit(Spo(refit_every=30)) > 0.98 * truthful
+    assert profit(Spo(refit_every=30, below_cost=True)) < 0.9 * truthful
 
 
 @pytest.mark.parametrize("model", ["simple", "calendar"])
