@@ -30,6 +30,7 @@ class Match:
         self.last = self.game.reset(rngs)
         if rngs is not None:
             self.rivals.start(self.game, rngs[0].spawn(1)[0], keep)
+        self.rivals.new_episode()
         return self.shown()
 
     def step(self, actions: Any = None) -> Step:

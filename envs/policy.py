@@ -1,5 +1,6 @@
 """The `Policy` protocol, and line-ups that give each agent a policy."""
 
+import copy
 import inspect
 import os
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,7 @@ class Policy(Protocol):
 
     Optional methods:
     - `start(seats, rng)` comes before the first action, and again at each seeded reset.
+    - `new_episode()` comes before the first action of every episode, seeded or not.
     - `learn(rewards, observations)` follows each step, with the observations after it.
     """
 
@@ -35,15 +37,37 @@ PolicyLike = Policy | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Predictor:
-    """Plays the most likely action of a model with stable-baselines3's `predict`."""
+    """Plays the most likely action of a model with a `predict` like stable-baselines3's.
+
+    It passes observations on as they come. `make_policy` adds the wrappers of a model's training.
+    """
+
+    _state: Any = None  # of a recurrent model
 
     def __init__(self, model: Any) -> None:
         self.model = model
 
+    def new_episode(self) -> None:
+        """Forgets the recurrent state."""
+        self._state = None
+
     def act(self, observations: Array) -> Array:
-        rows = observations.reshape(-1, observations.shape[-1])
-        actions, _ = self.model.predict(rows, deterministic=True)
+        """(copies, agents, features) to (copies, agents, *action shape)."""
+        actions = self._predict(observations.reshape(-1, observations.shape[-1]))
         return actions.reshape(*observations.shape[:2], *actions.shape[1:])
+
+    def _predict(self, rows: Any) -> Array:
+        predict, memory = self.model.predict, {}
+        if self._state is not None and "state" in inspect.signature(predict).parameters:
+            memory["state"] = self._state
+        actions, self._state = predict(rows, deterministic=True, **memory)
+        return actions
+
+
+def _predictor(model: Any) -> Policy:
+    if any(kind.__module__.startswith("stable_baselines3.") for kind in type(model).__mro__):
+        return load("gridbid.agents.models:ModelPolicy")(model)  # by name, as it needs torch
+    return Predictor(model)
 
 
 def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
@@ -69,14 +93,20 @@ def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
     if isinstance(policy, type):
         policy = _build(policy.__name__, policy, arguments)
     if not isinstance(policy, Policy) and hasattr(policy, "predict"):
-        return Predictor(policy)
+        return _predictor(policy)
+    if type(policy) is Predictor:
+        return _predictor(policy.model)
+    if isinstance(policy, Predictor) and type(policy).__module__.startswith("gridbid."):
+        policy = copy.copy(policy)  # so that no two markets share its stacks or state
+        policy.new_episode()
     if not isinstance(policy, Policy):
         raise InputError(f"{policy!r} is not a policy: it has no `act` method.")
     return policy
 
 
 def _build(name: str, factory: Any, arguments: Mapping[str, Any]) -> Any:
-    if not callable(factory):
+    # A torch network is callable, but builds nothing.
+    if not callable(factory) or (hasattr(factory, "predict") and not isinstance(factory, type)):
         return factory
     signature = inspect.signature(factory)
     try:
@@ -117,6 +147,12 @@ class Lineup:
         ):
             if hasattr(policy, "start") and not any(policy is kept for kept in keep):
                 policy.start(seats, own)
+
+    def new_episode(self) -> None:
+        """Tells the policies that an episode begins."""
+        for policy, _ in self.groups:
+            if hasattr(policy, "new_episode"):
+                policy.new_episode()
 
     def act(self, observations: Array, actions: Array) -> None:
         """Fills in these agents' rows of `actions`."""
