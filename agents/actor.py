@@ -7,18 +7,28 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, ndtr
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError, warn
 from ..cases.files import read_versioned, replacing, write_json
 from ..envs.seats import Seats
 
-FORMAT = 1
+FORMAT = 2
+FORMAT_1_ACTIVATIONS = {"none", "tanh", "relu"}
 SHARED = "shared"
 ACTIVATIONS: dict[str, Any] = {
     "none": lambda x: x,
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
+    "elu": lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0)),
+    "gelu": lambda x: x * ndtr(x),
+    "hardtanh": lambda x: np.clip(x, -1, 1),
+    "leakyrelu": lambda x: np.maximum(x, 0.01 * x),
+    "mish": lambda x: x * np.tanh(np.logaddexp(x, 0)),
+    "sigmoid": expit,
+    "silu": lambda x: x * expit(x),
+    "softplus": lambda x: np.logaddexp(x, 0),
 }
 
 
@@ -98,8 +108,10 @@ class Actor:
         with replacing(Path(folder) / "weights.npz") as path:
             np.savez(path, **arrays)
         shapes = {name: [x.activation for x in layers] for name, layers in self.networks.items()}
+        # The lowest format that holds the agent, so that older releases can open it.
+        needed = 1 if set().union(*shapes.values()) <= FORMAT_1_ACTIVATIONS else FORMAT
         write_json(
-            Path(folder) / "agent.json", {**self.about, "format": FORMAT, "networks": shapes}
+            Path(folder) / "agent.json", {**self.about, "format": needed, "networks": shapes}
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.buffers import ReplayBuffer
 
 from ..cases.errors import InputError
 from ..cases.files import replacing
@@ -24,7 +25,9 @@ def state_of(model: Any) -> dict[str, Any]:
         "log_ent_coef": getattr(model, "log_ent_coef", None),
     }
     if buffer := getattr(model, "replay_buffer", None):
-        state["buffer"] = {name: getattr(buffer, name)[: buffer.size()] for name in BUFFER}
+        # To save memory, a buffer can keep each next observation in the row after its own.
+        rows = buffer.size() + buffer.optimize_memory_usage
+        state["buffer"] = {n: getattr(buffer, n)[:rows] for n in BUFFER if hasattr(buffer, n)}
         state["place"] = [buffer.pos, buffer.full]
     return state
 
@@ -41,11 +44,30 @@ def restore(model: Any, state: dict[str, Any]) -> None:
         model.log_ent_coef.data.copy_(state["log_ent_coef"])
     if buffer := getattr(model, "replay_buffer", None):
         buffer.pos, buffer.full = state["place"]
-        for name in BUFFER:
-            getattr(buffer, name)[: buffer.size()] = state["buffer"][name]
+        for name in set(BUFFER) & set(state["buffer"]):
+            getattr(buffer, name)[: len(state["buffer"][name])] = state["buffer"][name]
+
+
+def require_storable(model: Any) -> None:
+    """Refuses a model whose training could not be resumed from a checkpoint."""
+    buffer = getattr(model, "replay_buffer", None)
+    if buffer is not None and type(buffer).__module__ != ReplayBuffer.__module__:
+        raise InputError(
+            f"A checkpoint cannot hold a {type(buffer).__name__}. Leave out replay_buffer_class."
+        )
+    try:
+        _encoded(state_of(model))
+    except TypeError as error:
+        raise InputError(f"A checkpoint cannot hold these settings: {error}.") from None
 
 
 def save(path: Path, state: dict[str, Any]) -> None:
+    arrays = _encoded(state)
+    with replacing(path) as temporary:
+        np.savez(temporary, **arrays)
+
+
+def _encoded(state: dict[str, Any]) -> dict[str, Any]:
     arrays: dict[str, Any] = {}
 
     def encode(value: Any) -> Any:
@@ -60,8 +82,7 @@ def save(path: Path, state: dict[str, Any]) -> None:
         return value.item() if isinstance(value, np.generic) else value
 
     tree = json.dumps({"format": FORMAT, "state": encode(state)})
-    with replacing(path) as temporary:
-        np.savez(temporary, tree=tree, **arrays)
+    return {"tree": tree, **arrays}
 
 
 def load(path: Path) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from ..cases.errors import InputError
 from ..cases.text import Schema
 
 OFF_POLICY: dict[str, Any] = {
@@ -45,5 +46,7 @@ class Training(Schema):
 
     def arguments(self) -> dict[str, Any]:
         tuned, given = TUNED[self.algorithm], getattr(self, self.algorithm)
+        if not isinstance(given.get("policy_kwargs", {}), dict):
+            raise InputError(f"train.{self.algorithm}.policy_kwargs must be a table.")
         network = tuned["policy_kwargs"] | given.get("policy_kwargs", {})
         return tuned | given | {"policy_kwargs": network}

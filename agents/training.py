@@ -24,12 +24,14 @@ from ..cases.errors import InputError, one_of
 from ..envs.curve import Curve, CurveKeeper
 from ..envs.match import Match
 from . import checkpoint
-from .actor import SHARED, Actor, Layer, telling_rules
+from .actor import SHARED, Actor, telling_rules
+from .export import activation, export, rehearse
 from .settings import Training
 from .turns import Share, Turns
 from .vec_env import MarketVecEnv
 
-OURS = ("policy", "env", "seed", "device", "tensorboard_log")  # not for a config to set
+# Not for a config to set.
+OURS = ("policy", "env", "seed", "device", "tensorboard_log", "_init_setup_model")
 
 
 def train(
@@ -76,6 +78,11 @@ def train(
         rivals = [policy for policy, _ in match.rivals.groups] if game.rngs else []
         _reseed(match, models, [seed, stretch], rivals)
         turns.observations = match.shown().observations.reshape(market.num_envs, -1)
+        if stretch == done:
+            for model in models:
+                rehearse(model, turns.observations)
+                if file:
+                    checkpoint.require_storable(model)
         left = steps * (stretch + 1) // settings.checkpoints - keeper.steps
         if left > 0:
             turns.run([partial(_learn, model, left) for model in models])
@@ -86,9 +93,13 @@ def train(
             )
     for model in models:
         model.logger.close()
+    if not game.rngs:  # a finished run was resumed
+        _reseed(match, models, [seed, done], [])
+    observations = match.shown().observations.reshape(market.num_envs, -1)
+    networks = [export(model, observations) for model in models]
     about = {"algorithm": settings.algorithm, "env": game.name, "discrete": game.grid is not None}
     about |= {"rules": telling_rules(game.rules)}
-    return Actor(dict(zip(names, map(layers_of, models), strict=True)), about), keeper.curve
+    return Actor(dict(zip(names, networks, strict=True)), about), keeper.curve
 
 
 def _reseed(match: Match, models: list[Any], entropy: list[int], keep: list[Any]) -> None:
@@ -120,6 +131,9 @@ def _model(venv: VecEnv, settings: Training, steps: int, seed: int) -> Any:
             """Schedules span the whole training, not one stretch."""
             self._current_progress_remaining = max(1 - done / (steps * venv.num_envs), 0.0)
 
+    network = arguments["policy_kwargs"]
+    if isinstance(network.get("activation_fn"), str):
+        network["activation_fn"] = activation(network["activation_fn"])
     try:
         if settings.anneal:
             rate = float(arguments["learning_rate"])
@@ -131,24 +145,5 @@ def _model(venv: VecEnv, settings: Training, steps: int, seed: int) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             return Algorithm("MlpPolicy", normalised, seed=seed, device="cpu", **arguments)
-    except (AssertionError, TypeError, ValueError) as error:
+    except (AssertionError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"The {name} settings do not work: {error}") from None
-
-
-def layers_of(model: Any) -> list[Layer]:
-    """The network that gives a model's most likely action."""
-    policy = model.policy
-    if isinstance(model, sb3.PPO):
-        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-    elif isinstance(model, sb3.SAC):
-        modules = [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
-    else:
-        modules = list(policy.q_net.q_net if isinstance(model, sb3.DQN) else policy.actor.mu)
-    layers: list[Layer] = []
-    for module in modules:
-        if isinstance(module, torch.nn.Linear):
-            weight, bias = (p.detach().numpy().copy() for p in (module.weight.T, module.bias))
-            layers.append(Layer(weight, bias, "none"))
-        else:
-            layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
-    return layers
