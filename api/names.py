@@ -38,7 +38,12 @@ for _name, _target, _summary in [
     (
         "TransmissionRights-v0",
         "rights:TransmissionRights",
-        "Buy transmission rights, then offer day-ahead",
+        "As -v1, but with no speculators, so most rights are free",
+    ),
+    (
+        "TransmissionRights-v1",
+        "rights:PricedRights",
+        "Buy transmission rights from speculators, then offer day-ahead",
     ),
     (
         "BeneficiaryPays-v0",
@@ -51,9 +56,12 @@ for _name, _target, _summary in [
 for _name, _target, _summary in [
     ("truthful", "baselines.simple:Truthful", "Offers true costs"),
     ("markup", "baselines.simple:Markup", "Asks a fixed share above cost"),
+    ("cap", "baselines.simple:Cap", "Always asks the most"),
+    ("best_constant", "baselines.constant:BestConstant", "Learns the best fixed action"),
     ("random", "baselines.simple:Random", "Acts uniformly at random"),
     ("roth_erev", "baselines.roth_erev:RothErev", "Learns the best of a grid of offers"),
     ("spo", "baselines.spo:Spo", "Forecasts prices by GAMLSS, and maximises expected profit"),
+    ("spo_impact", "baselines.spo:SpoImpact", "As spo, but learns its own effect on the price"),
     ("triplet", "baselines.curtailment:Triplet", "Curtailment: best replies in three regimes"),
     ("equilibrium", "baselines.curtailment:Equilibrium", "Curtailment: the marginal plant's cost"),
     (

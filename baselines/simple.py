@@ -37,6 +37,15 @@ class Markup(Bidder):
         return self.seats.submit(offers.truthful + margin, observations)
 
 
+class Cap(Bidder):
+    """Always asks the most: the offer cap, and the floor where it bids to decrease."""
+
+    def act(self, observations: Array) -> Array:
+        offers = self.seats.offers
+        direction = np.array([greed(role) for role in offers.roles])
+        return self.seats.submit(offers.values(direction + 0 * offers.truthful), observations)
+
+
 class Random(Bidder):
     """Draws uniformly from the action space."""
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
 from .arrays import Array
+from .calendar import calendar_of, place_of
 from .case import Case
 from .errors import InputError, suggest
 from .text import Names, Schema
@@ -85,12 +86,11 @@ class Scenario:
         noise: bool = True,
         start_day: int | None = None,
         weeks: str = "all",
+        first_day: int | None = None,
+        last_day: int | None = None,
     ) -> None:
-        self.case, self.calendar = case, np.arange(case.days)
-        if weeks != "all" and case.days >= 28:
-            held_out = self.calendar // 7 % 4 == 3  # every fourth week
-            self.calendar = self.calendar[held_out == (weeks == "scoring")]
-        self.start_day = start_day and int(np.searchsorted(self.calendar, start_day))
+        self.case, self.calendar = case, calendar_of(case.days, weeks, first_day, last_day)
+        self.start_day = place_of(self.calendar, start_day, first_day, last_day)
         self.noise = case.settings.noise if noise else None
         late, error = surprises or Surprises()
         self.shocks, self.known = (*shocks, *late), len(shocks)
@@ -115,6 +115,15 @@ class Scenario:
         self.series = np.array([series for series, _, _ in parts])
         self.on_series = kinds[:, [k for _, k, _ in parts]]
         self.shares = np.array([shares for _, _, shares in parts])
+
+    @property
+    def random(self) -> bool:
+        """Whether a day of the calendar can turn out differently each time that it is played."""
+        varying = any(
+            s.probability > 0 and (s.low < s.high or s.probability < 1) for s in self.shocks
+        )
+        noisy = self.noise is not None and self.noise.daily_sd + self.noise.period_sd > 0
+        return varying or noisy or self.error is not None
 
     def start(self, rngs: Sequence[np.random.Generator]) -> None:
         self.rngs, self.elapsed = rngs, 0

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .arrays import Array
+from .calendar import calendar_of, place_of
 from .errors import InputError
 from .scenario import ar1
 from .wind import Wind, WindCase
@@ -61,10 +62,24 @@ def _walk(cumulative: Array, start: Array, draws: Array) -> Array:
 class Weather:
     """Draws the hours of several copies. With `skip_idle`, only those with something to cut."""
 
+    random = True  # the wind is drawn afresh each time that a day is played
+
     def __init__(
-        self, case: WindCase, wind: Wind, limit: float, skip_idle: bool, start_day: int | None
+        self,
+        case: WindCase,
+        wind: Wind,
+        limit: float,
+        skip_idle: bool,
+        start_day: int | None,
+        weeks: str = "all",
+        first_day: int | None = None,
+        last_day: int | None = None,
     ) -> None:
-        self.case, self.limit, self.skip_idle, self.start_day = case, limit, skip_idle, start_day
+        self.case, self.limit, self.skip_idle = case, limit, skip_idle
+        self.calendar = calendar_of(case.days, weeks, first_day, last_day)
+        start_day = start_day and start_day % case.days  # demand repeats
+        self.start_day = place_of(self.calendar, start_day, first_day, last_day)
+        self.profile = case.demand.take(24 * self.calendar[:, None] + np.arange(24), mode="wrap")
         self.speeds, self.chances, transition = markov_chain(wind.mean_speed, wind.correlation)
         self.cumulative = transition.cumsum(axis=1)
         self.outputs = case.capacity_mw * wind.power(self.speeds[:, None] * case.wind_speed_factor)
@@ -72,7 +87,7 @@ class Weather:
     def start(self, rngs: Sequence[np.random.Generator]) -> None:
         self.rngs, shape = rngs, (len(rngs), HOURS_PER_DRAW)
         draws = np.array([(*rng.random(2), rng.standard_normal()) for rng in rngs])
-        day = (draws[:, 0] * (len(self.case.demand) // 24)).astype(int)
+        day = (draws[:, 0] * len(self.calendar)).astype(int)
         self.first = 24 * (day if self.start_day is None else 0 * day + self.start_day)
         self.first -= HOURS_PER_DRAW
         self.states, self.demand = np.empty(shape, np.int64), np.empty(shape)
@@ -117,7 +132,7 @@ class Weather:
         states = _walk(self.cumulative, self.states[copies, -1], draws)
         self.first[copies] += HOURS_PER_DRAW
         hours = self.first[copies, None] + np.arange(HOURS_PER_DRAW)
-        demand = self.case.demand.take(hours, mode="wrap") * np.exp(
+        demand = self.profile.take(hours, mode="wrap") * np.exp(
             DEMAND_SD * noise - DEMAND_SD**2 / 2
         )
         surplus = self.outputs.sum(axis=1)[states] - (1 - self.limit) * demand

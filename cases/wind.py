@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from .arrays import Array, Frozen
-from .errors import InputError, Problems
+from .errors import InputError, Problems, whole
 from .series import TIME, TOTAL, read_series
 from .table import Spelling, unguard
 from .table_files import read_table
@@ -66,6 +66,16 @@ class WindCase(Frozen):
 
     def __repr__(self) -> str:
         return f"WindCase({self.name!r}, plants={len(self.unit_names)})"
+
+    @property
+    def days(self) -> int:
+        return max(len(self.demand) // 24, 1)
+
+    def day_number(self, day: int | dt.date) -> int:
+        """A day of the case, counted from 0. Its demand has no dates."""
+        if isinstance(day, dt.date):
+            raise InputError(f"A curtailment case has no dates. Give a day from 0, not {day}.")
+        return whole("The day", day, 0, self.days - 1)
 
     @property
     def bid_cap(self) -> float:

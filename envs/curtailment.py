@@ -1,7 +1,8 @@
 """`Curtailment-v0`: wind plants bid each hour to be turned down (Hawker et al. 2013)."""
 
+import datetime as dt
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field as Limits
@@ -32,6 +33,9 @@ class CurtailmentOptions(GameOptions):
     skip_idle: bool = False
     wind: Wind | None = None
     start_day: int | None = Limits(None, ge=0)
+    weeks: Literal["all", "training", "scoring"] = "all"
+    first_day: int | dt.date | None = None
+    last_day: int | dt.date | None = None
 
 
 class Curtailment(Game):
@@ -52,8 +56,12 @@ class Curtailment(Game):
             raise InputError(f"bid_cap ({cap:g}) must be above bid_floor ({o.bid_floor:g}).")
         self.cost, self.event_cost = case.cost + self._each(o.extra_cost), self._each(o.event_cost)
         wind = o.wind or case.settings.wind
-        self.weather = Weather(case, wind, o.stability_limit, o.skip_idle, o.start_day)
+        span = (None if day is None else case.day_number(day) for day in (o.first_day, o.last_day))
+        self.scenario = self.weather = Weather(
+            case, wind, o.stability_limit, o.skip_idle, o.start_day, o.weeks, *span
+        )
         self.auction = CurtailmentAuction(o.pricing, o.engine)
+        self.operators = [self.auction]
 
         count, size = len(case.unit_names), case.capacity_mw
         price, largest, total = (

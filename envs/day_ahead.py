@@ -35,6 +35,8 @@ class DayAheadOptions(GameOptions):
     noise: bool = True
     weeks: Literal["all", "training", "scoring"] = "all"
     start_day: int | dt.date | None = None
+    first_day: int | dt.date | None = None
+    last_day: int | dt.date | None = None
 
 
 class DayAhead(Game):
@@ -56,12 +58,17 @@ class DayAhead(Game):
             )
         if o.offer_cap is not None and (dear := case.units.cost_a > self.cap).any():
             warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
-        start = None if o.start_day is None else case.day_number(o.start_day)
-        self.scenario = Scenario(case, o.shocks, self._surprises(), o.noise, start, o.weeks)
+        start, first, last = (
+            None if day is None else case.day_number(day)
+            for day in (o.start_day, o.first_day, o.last_day)
+        )
+        self.scenario = Scenario(
+            case, o.shocks, self._surprises(), o.noise, start, o.weeks, first, last
+        )
         self.auction = DayAheadAuction(
             case, o.congestion, o.pricing, o.engine, self.scenario.shares, constraints=o.constraints
         )
-        self.operators = [
+        self.operators: list[Any] = [
             self.auction.operator_for(o.blocks - 1) if o.blocks else self.auction.operator
         ]
 
@@ -227,6 +234,7 @@ class DayAhead(Game):
             "shed": cleared.solved.total_shed,
             "cost": cleared.cost,
             "consumer_cost": cleared.load_payment,
+            "period_profit": cleared.profit,
             "dispatch": output,
             "accepted": output,
             "offer": offers.marginal(output),

@@ -66,6 +66,7 @@ class Game(ABC):
     info_keys: tuple[str, ...]
     currency = ""
     case: Any
+    operators: Sequence[Any] = ()  # what clears its auctions
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         self.name, self.copies = name, whole("The number of copies", copies, 1, MAX_COPIES)
@@ -113,6 +114,7 @@ class Game(ABC):
                 one_of("unit", unit, plants.names)
             plants = plants._replace(owner=tuple(firm_of.get(u, "") for u in plants.names))
         self.plants, self.rules = plants, {**rules, "case_name": self.case.name}
+        self.rules["rounds_per_day"] = self.rounds_per_day
         firms = _firms(plants, self.options.strategic, self.options.firms)
         self.agents = tuple(f"{self.agent_prefix}_{i}" for i in range(len(firms)))
         self.agent_names = dict(zip(self.agents, (name for name, _ in firms), strict=True))

@@ -141,6 +141,7 @@ class TwoSettlement(DayAhead):
             "cost": result.cost,
             "consumer_cost": ahead["consumer_cost"] + result.redispatch_cost,
             "redispatch_cost": result.redispatch_cost,
+            "period_profit": result.profit + ahead["period_profit"] * (len(self.steps) > 1),
             "inc_price": result.inc_price,
             "dec_price": result.dec_price,
             "dispatch": result.dispatch,

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from traceback import format_exception
 from typing import Any
@@ -10,16 +11,18 @@ from typing import Any
 import pandas as pd
 
 from ..agents.actor import Trained
-from ..cases.errors import InputError, JobsFailed, require_extra
+from ..cases.errors import InputError, JobsFailed, require_extra, warn
 from ..cases.files import read_versioned, replacing, write_json
+from .cautions import after_playing, before_playing, clarabel_check, of_task
 from .cluster import run_on_cluster
 from .config import Config, PolicySpec, Task
 from .console import print_table, progress
-from .folder import ERRORS, FORMAT, open_folder, save_table
-from .inputs import own_modules
+from .folder import ERRORS, FORMAT, as_first_released, open_folder, save_table
+from .inputs import fingerprint, own_modules
 from .jobs import Job, check, for_policy, is_deep, label, run_job
 from .pool import run_locally
-from .statistics import aggregate, ranking
+from .scoring import days_to_search
+from .statistics import aggregate, differences, ranking
 
 # Names, such as {"task": ..., "policy": ..., "seed": ...}, and the job that they stand for.
 Named = tuple[dict[str, Any], Job]
@@ -45,9 +48,16 @@ def run_benchmark(
             who = check(task, spec)
             if is_deep(spec) and not scheduler:
                 require_extra("rl", "stable_baselines3")
+    for task in tasks:
+        for caution in of_task(
+            task.name, before_playing(task, plan.scoring_days, config.seed), len(tasks)
+        ):
+            warn(caution)
     scoring = [_scoring(config, t, p, s) for t in tasks for p in entrants[t.name] for s in seeds]
     keys = [job.key for _, job in scoring]
-    folder = open_folder(out, "benchmark", config.model_dump(mode="json"), keys, seeds=seeds)
+    earlier = [fingerprint(as_first_released(job.settings)) for _, job in scoring]
+    settings = config.model_dump(mode="json")
+    folder = open_folder(out, "benchmark", settings, keys, earlier, seeds=seeds)
 
     if fresh:
         for file in folder.glob("jobs/*.json"):
@@ -94,7 +104,7 @@ def _scoring(config: Config, task: Task, spec: PolicySpec, seed: int) -> Named:
     }
     settings |= {
         "days": plan.scoring_days,
-        "search_days": plan.search_days if task.search_days is None else task.search_days,
+        "search_days": days_to_search(config, task),
         "candidates": plan.candidates,
     }
     return {"task": task.name, "policy": label(spec), "seed": seed}, Job(settings)
@@ -183,22 +193,43 @@ def _write_tables(
     if pairs := [names | row for names, _, saved in finished(crossing) for row in saved["rows"]]:
         save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
 
-    summary = aggregate(results, ["task", "policy"], list(results.columns[3:-1]))
-    save_table(folder / "summary.csv", summary)
+    measures = [c for c in results.columns[3:-1] if not c.endswith("_gap")]
+    save_table(folder / "summary.csv", summary := aggregate(results, ["task", "policy"], measures))
     save_table(folder / "ranking.csv", ranked := ranking(results))
-    _print_results(results, summary, ranked, who)
+    save_table(folder / "differences.csv", paired := differences(results))
+    _print_results(results, summary, ranked, paired, who)
 
 
 def _print_results(
-    results: pd.DataFrame, summary: pd.DataFrame, ranked: pd.DataFrame, who: str
+    results: pd.DataFrame,
+    summary: pd.DataFrame,
+    ranked: pd.DataFrame,
+    paired: pd.DataFrame,
+    who: str,
 ) -> None:
-    shown = ["profit", "exploitability", "collusion", "price"]
+    shown = ["score", "profit", "exploitability", "collusion", "price"]
     shown += ["balancing_cost"] * bool(results.balancing_cost.any())
-    several_tasks, seeds = results.task.nunique() > 1, results.seed.nunique()
-    title = f"Per day for {who}, scored on Clarabel"
-    title += f"; interquartile mean of {seeds} seeds" * (seeds > 1)
-    print_table(summary[["task"] * several_tasks + ["policy", *shown]], title)
-    if results.exploitability.notna().any():
-        print("Exploitability and collusion come from a search on a few of the days.")
-    if several_tasks:
-        print_table(ranked, "Over all tasks, with 95% intervals")
+    tasks, seeds = results.task.nunique(), results.seed.nunique()
+    title = f"Per day for {who}" + f"; interquartile mean of {seeds} seeds" * (seeds > 1)
+    order = summary.assign(place=summary.task.factorize()[0])
+    order = order.sort_values(["place", "score"], ascending=[True, False], kind="stable")
+    print_table(order[["task"] * (tasks > 1) + ["policy", *shown]], title)
+    if results.score.notna().any():
+        print("A score is 0 for truthful offers, and 1 where a search finds no better offer.")
+        if tasks > 1:
+            print_table(ranked, "Over all tasks, with 95% intervals")
+        if seeds > 1 and len(leads := _leads(paired, ranked, tasks)):
+            print_table(
+                leads, "Each policy's lead over the next, on the same days, with 95% intervals"
+            )
+    print(clarabel_check(results))
+    for task, own in results.groupby("task", sort=False):
+        for caution in of_task(task, after_playing(own), tasks):
+            warn(caution)
+
+
+def _leads(paired: pd.DataFrame, ranked: pd.DataFrame, tasks: int) -> pd.DataFrame:
+    overall = paired[paired.task == ""] if tasks > 1 else paired
+    neighbours = set(pairwise(ranked.policy))
+    chosen = [pair in neighbours for pair in zip(overall.policy, overall.other, strict=True)]
+    return overall.loc[chosen, ["policy", "other", "score", "score_low", "score_high"]]

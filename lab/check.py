@@ -17,7 +17,7 @@ def check_case(case: CaseLike) -> tuple[dict[str, str], list[str]]:
     return _check_plants(loaded) if isinstance(loaded, WindCase) else _check_grid(loaded)
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
@@ -30,7 +30,7 @@ def _check_plants(case: WindCase) -> tuple[dict[str, str], list[str]]:
     idle = case.strategic & (
         (case.cost >= case.bid_cap) | (case.capacity_mw * case.wind_speed_factor == 0)
     )
-    names = _listed([case.unit_names[i] for i in np.flatnonzero(idle)])
+    names = listed([case.unit_names[i] for i in np.flatnonzero(idle)])
     return summary, [
         f"{names} can never earn anything: no output, or a cost at the bid cap."
     ] * bool(names)
@@ -71,12 +71,12 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     if case.branch_names and not binding:
         warnings.append("No line ever binds with truthful offers, so the network may not matter.")
     for what, mw in [("Load is shed", shed), ("Must-run output is spilled", spill)]:
-        if nodes := _listed([case.node_names[i] for i in np.flatnonzero(mw.max(axis=0) > 1e-3)]):
+        if nodes := listed([case.node_names[i] for i in np.flatnonzero(mw.max(axis=0) > 1e-3)]):
             warnings.append(f"{what} at {nodes}: up to {mw.sum(axis=1).max():,.1f} MW.")
     # A unit that runs at cost can still gain by asking more, unless the cap stops it.
     runs = np.concatenate([result.dispatch for result in results]).max(axis=0) > 1e-6
     hopeless = (own.max(axis=0) <= units.cost_a + 1e-6) & (~runs | (units.cost_a >= case.offer_cap))
     idle = units.strategic & (hopeless | (units.available_mw == 0))
-    if names := _listed([units.names[i] for i in np.flatnonzero(idle)]):
+    if names := listed([units.names[i] for i in np.flatnonzero(idle)]):
         warnings.append(f"{names} can never earn anything while rivals are truthful.")
     return summary, warnings

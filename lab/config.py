@@ -1,5 +1,6 @@
 """Experiment configs: TOML files, validated before anything runs."""
 
+import datetime as dt
 import os
 import re
 import tomllib
@@ -21,6 +22,7 @@ from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game, options_of
+from .holdout import held_out
 from .inputs import map_paths
 
 BUILT_IN = Path(configs.__file__).parent
@@ -41,13 +43,21 @@ class Task(Schema):
     extra_policies: tuple[PolicySpec, ...] = ()  # in a benchmark, for this task alone
     cross_play: bool = False
     search_days: int | None = Field(None, ge=0)  # in place of the benchmark's
+    scoring_from: int | dt.date | None = None  # likewise
 
     def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
         """`weeks` is "training" or "scoring", which a case with a calendar keeps apart."""
         options = self.options | ({} if self.case is None else {"case": self.case})
-        if weeks and "weeks" in options_of(self.env) and "start_day" not in options:
-            options = {"weeks": weeks} | options
-        return make_game(self.env, copies, **(options | overrides))
+        options |= overrides
+        if weeks and "weeks" in options_of(self.env):
+            options = held_out(self.env, options, weeks, self.first_scoring_day)
+        elif weeks and self.first_scoring_day is not None:
+            raise InputError(f"{self.env} has no calendar, so it cannot take scoring_from.")
+        return make_game(self.env, copies, **options)
+
+    @property
+    def first_scoring_day(self) -> int | dt.date | None:
+        return self.scoring_from
 
     def seating(self, game: Game, policy: PolicyLike) -> dict[str, Any]:
         """Each agent's policy: `policy` for `agents`, and the rivals for the rest."""
@@ -85,11 +95,12 @@ class Benchmark(Schema):
     policies: tuple[PolicySpec, ...] = Field(("truthful", "roth_erev", "ppo"), min_length=1)
     seeds: int = Field(5, ge=1, le=10_000)
     scoring_days: int = Field(30, ge=1)
-    search_days: int = Field(3, ge=0)  # of those, how many are searched for exploitability
-    candidates: int = Field(600, ge=20)  # for each agent and day
+    search_days: int | None = Field(None, ge=0)  # of those, how many are searched: by default all
+    candidates: int = Field(600, ge=20)  # for each agent and day, per two numbers of an offer
     budget: float = Field(1.0, gt=0)  # multiplies every task's training days
     tasks: tuple[Task, ...] = ()
     only: Names = ()  # the names of the tasks to run
+    scoring_from: int | dt.date | None = None  # train before this day, and score from it on
 
 
 class Config(Task):
@@ -101,6 +112,10 @@ class Config(Task):
     policy: PolicySpec = "truthful"
     benchmark: Benchmark = Benchmark()
 
+    @property
+    def first_scoring_day(self) -> int | dt.date | None:
+        return self.benchmark.scoring_from if self.scoring_from is None else self.scoring_from
+
     def tasks(self) -> list[Task]:
         """The benchmark's tasks, or else this config's own. Each builds on the top-level keys."""
         plan, tasks, keys = self.benchmark, {}, set(Task.model_fields)
@@ -109,6 +124,8 @@ class Config(Task):
             data |= {"name": task.name or f"task_{i}", "options": self.options | task.options}
             train = _merged(self.train.model_dump(), task.train.model_dump(exclude_unset=True))
             train["days"] = max(round(plan.budget * train["days"]), 1)
+            if data["scoring_from"] is None:
+                data["scoring_from"] = plan.scoring_from
             if data["name"] in tasks:
                 raise InputError(f"Two tasks are named {data['name']!r}.")
             tasks[data["name"]] = validate_task(data | {"train": train})

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from rich import box
@@ -14,6 +15,7 @@ from rich.text import Text
 from ..markets.day_ahead import Clearing
 
 SECONDS_BETWEEN_LINES = 15  # of progress, where there is no terminal to draw a bar in
+_may_show = ContextVar("may_show", default=True)
 
 
 def as_text(value: Any) -> str:
@@ -57,8 +59,21 @@ def print_clearing(result: Clearing) -> None:
 
 
 @contextmanager
+def without_progress() -> Iterator[None]:
+    """For a part of some work that has a bar of its own."""
+    token = _may_show.set(False)
+    try:
+        yield
+    finally:
+        _may_show.reset(token)
+
+
+@contextmanager
 def progress(what: str, total: float) -> Iterator[Callable[..., None]]:
     """Yields a function that advances a bar on standard error."""
+    if not _may_show.get():
+        yield silent
+        return
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(

@@ -29,6 +29,7 @@ TEXT_COLUMNS = (
     "task",
     "policy",
     "rival",
+    "other",
     "agent",
     "name",
     "unit",
@@ -40,20 +41,41 @@ TEXT_COLUMNS = (
 
 
 def open_folder(
-    out: Path | None, kind: str, config: Mapping[str, Any], parts: Sequence[str] = (), **more: Any
+    out: Path | None,
+    kind: str,
+    config: Mapping[str, Any],
+    parts: Sequence[str] = (),
+    replaces: Sequence[str] = (),
+    **more: Any,
 ) -> Path:
-    """Claims a folder. One that holds a run is reused only if this run has all its `parts`."""
-    parts = list(parts) or [fingerprint(dict(config))]
+    """Claims a folder. One that holds a run is reused only if this run has all its `parts`.
+
+    `replaces` has the keys that the first release gave to the same parts.
+    """
+    if not parts:
+        parts, replaces = [fingerprint(dict(config))], [fingerprint(as_first_released(config))]
     stem = "-".join(filter(None, [Path(str(config.get("name", ""))).name, kind]))
     candidates = [out] if out else (Path("runs", stem + f"-{i}" * (i > 1)) for i in range(1, 10**6))
     for folder in candidates:
-        if not (conflict := _conflict(folder, kind, parts)):
+        if not (conflict := _conflict(folder, kind, [*parts, *replaces])):
             break
     else:
         raise InputError(f"{folder} {conflict}. Choose another --out, or delete it.")
     about = {"format": FORMAT, "kind": kind, "config": config, **more}
-    write_json(folder / "run.json", about | {"versions": versions(), "parts": parts})
+    write_json(folder / "run.json", about | {"versions": versions(), "parts": list(parts)})
     return folder
+
+
+def as_first_released(settings: Any, key: str = "") -> Any:
+    """Settings with the keys and defaults of the first release, so that its folders can resume."""
+    if isinstance(settings, list):
+        return [as_first_released(item, key) for item in settings]
+    if not isinstance(settings, Mapping) or key not in ("", "benchmark", "tasks", "task"):
+        return settings
+    kept = {k: v for k, v in settings.items() if (k, v) != ("scoring_from", None)}
+    if "candidates" in kept and kept["search_days"] is None:
+        kept["search_days"] = 3
+    return {k: as_first_released(v, k) for k, v in kept.items()}
 
 
 def _conflict(folder: Path, kind: str, parts: Sequence[str]) -> str:

@@ -1,14 +1,17 @@
 """The jobs of a benchmark. Each is self-contained, and gives the same result wherever it runs."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..agents.actor import Actor
 from ..agents.settings import TUNED
+from ..baselines.constant import BestConstant, Constant
 from ..cases.errors import InputError
 from ..envs.curve import Curve
 from ..envs.game import generators
@@ -16,10 +19,13 @@ from ..envs.match import Match
 from ..envs.policy import Policy, make_policy
 from . import metrics
 from .config import PolicySpec, Task, validate_task
+from .console import without_progress
 from .inputs import fingerprint, pack, unpacked
-from .learning import practise, train_deep
-from .record import record, rounds
+from .learning import practise, train_constant, train_deep
+from .record import rounds
+from .scoring import play_checked, searched
 
+METHOD = 2  # of scoring. It is part of a job's key, so that no table mixes two methods
 CROSS_PLAY_PRACTICE = 0.05  # of the training days
 # stable-baselines3 seeds global generators, so two jobs must not share a process at one time.
 ONE_AT_A_TIME = threading.Lock()
@@ -75,13 +81,13 @@ class Job:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files", pack(self.settings))
-        object.__setattr__(self, "key", fingerprint(self.settings))
+        object.__setattr__(self, "key", fingerprint(self.settings | {"method": METHOD}))
 
 
 def check(task: Task, spec: PolicySpec) -> str:
     """Finds bad input before any job starts. Returns the agents under study, in words."""
     task = for_policy(task, spec)
-    game = task.game(engine=task.train.engine)
+    game = task.game(1, "training", engine=task.train.engine)
     try:
         task.lineup(game, "truthful" if is_deep(spec) else _unlabelled(spec)).reset()
     except InputError as error:
@@ -90,7 +96,7 @@ def check(task: Task, spec: PolicySpec) -> str:
 
 
 def run_job(job: Job) -> Result:
-    with ONE_AT_A_TIME, unpacked(job.settings, job.files) as settings:
+    with ONE_AT_A_TIME, without_progress(), unpacked(job.settings, job.files) as settings:
         task = validate_task(settings.pop("task"))
         settings.pop("trained", None)  # the actors' jobs, there only to make this job's key
         return (
@@ -101,28 +107,25 @@ def run_job(job: Job) -> Result:
 
 
 def score(
-    task: Task, policy: PolicySpec, seed: int, days: int, search_days: int, candidates: int
+    task: Task, policy: PolicySpec, seed: int, days: int, search_days: int | None, candidates: int
 ) -> Result:
-    """Trains on the compiled engine, then scores on Clarabel, with other seeds and days."""
+    """Trains, then scores with other seeds and days, and checks those against Clarabel."""
     player: Policy
     actor, curve = None, Curve()
     if is_deep(policy):
         player, curve = train_deep(task, seed)
         actor = player
-    elif hasattr(player := make_policy(_unlabelled(policy)), "learn"):
+    elif isinstance(player := make_policy(_unlabelled(policy)), BestConstant):
+        player, curve = train_constant(task, player, seed)
+    elif hasattr(player, "learn"):
         curve = practise(task, player, seed)
-    game = task.game(1, "scoring", engine="clarabel")
-    match = task.lineup(game, player)
+    match = task.lineup(task.game(1, "scoring", engine=task.train.engine), player)
     match.reset(generators(seed, 1), keep=[player] if hasattr(player, "learn") else [])
-    run = record(match, days)
+    run, gaps = play_checked(match, days)
     row = metrics.summary(run, task.agents)
-    gain = index = np.nan
-    if search_days:
-        gain = metrics.exploitability(run, task.agents, search_days, candidates).sum()
-        index = metrics.collusion_index(run, task.agents, search_days, candidates)
-    regret = gain / max(gain + abs(row["profit"]), 1e-9)
-    searched = {"exploitability": gain, "regret": regret, "collusion": index}
-    return Result([{"profit": row["profit"], **searched, **row}], curve, actor)
+    row = {"profit": row["profit"]} | searched(task, run, seed, search_days, candidates) | row
+    row["shortage_share"] = metrics.shortage_share(run, task.agents)
+    return Result([row | gaps], curve, actor)
 
 
 def cross_play(
@@ -134,29 +137,39 @@ def cross_play(
 ) -> Result:
     """The profit of the largest agent under each policy, when each policy plays the others.
 
-    Deep agents play as trained. Learning baselines start afresh, and practise in each pairing.
+    Deep agents and `best_constant` play as trained. Other learners start afresh, and practise in
+    each pairing.
     """
-    game, rows = task.game(1, "scoring", engine=task.train.engine), []
-    agents = game.select(task.agents)
-    seat = max(agents, key=lambda agent: game.capacity[game.index(agent)].sum())
-    for own in policies:
-        for rival in policies:
-            # Two objects, even for one policy, so that neither learns from the other's results.
-            pair = [_player(spec, actors) for spec in (own, rival)]
-            match = Match(game, [], task.seating(game, pair[1]) | {seat: pair[0]})
-            match.reset(generators(seed, 1))
-            practice = int(CROSS_PLAY_PRACTICE * task.train.days) * any(
-                hasattr(p, "learn") for p in pair
-            )
-            profits = np.concatenate([*rounds(match, (practice + days) * game.rounds_per_day)])
-            earned = game.by_agent(profits[practice * game.rounds_per_day :])[:, game.index(seat)]
-            rows.append(
-                {"policy": label(own), "rival": label(rival), "profit": earned.sum() / days}
-            )
+    training, game = (
+        task.game(1, side, engine=task.train.engine) for side in ("training", "scoring")
+    )
+    seat = max(game.select(task.agents), key=lambda agent: game.capacity[game.index(agent)].sum())
+    makers, rows = {label(spec): _maker(task, spec, actors, seed) for spec in policies}, []
+    for own, rival in product(makers, repeat=2):
+        # Two objects, even for one policy, so that neither learns from the other's results.
+        pair = [makers[own](), makers[rival]()]
+        seating = task.seating(game, pair[1]) | {seat: pair[0]}
+        if learners := [policy for policy in pair if hasattr(policy, "learn")]:
+            match = Match(training, [], seating)
+            match.reset(np.random.default_rng(seed).spawn(1))
+            for _ in rounds(
+                match, int(CROSS_PLAY_PRACTICE * task.train.days) * game.rounds_per_day
+            ):
+                pass
+        match = Match(game, [], seating)
+        match.reset(generators(seed, 1), keep=learners)
+        profits = game.by_agent(np.concatenate([*rounds(match, days * game.rounds_per_day)]))
+        rows.append(
+            {"policy": own, "rival": rival, "profit": profits[:, game.index(seat)].sum() / days}
+        )
     return Result(rows, [], None)
 
 
-def _player(spec: PolicySpec, actors: Mapping[str, Actor]) -> Policy:
+def _maker(
+    task: Task, spec: PolicySpec, actors: Mapping[str, Actor], seed: int
+) -> Callable[[], Policy]:
     if actor := actors.get(label(spec)):
-        return Actor(actor.networks, actor.about)
-    return make_policy(_unlabelled(spec))
+        return partial(Actor, actor.networks, actor.about)
+    if isinstance(learner := make_policy(_unlabelled(spec)), BestConstant):
+        return partial(Constant, train_constant(task, learner, seed)[0].actions)
+    return partial(make_policy, _unlabelled(spec))

@@ -1,16 +1,24 @@
 """Measures of a recorded run. Money and energy are per day. `agents` is all of them, by default."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..cases.arrays import Array
+from ..cases.errors import warn, whole
+from ..envs.game import Game
+from ..envs.policy import PolicyLike
+from .console import progress
 from .record import Record
-from .search import CANDIDATES, Play, best_deviation, payoffs
+from .search import CANDIDATES, Play, best_replies, constant_actions, payoffs
 
 Agents = Sequence[str] | str | None
-SEARCH_DAYS = 3
+SEARCH_DAYS = 30  # a longer record is sampled, unless `days` is None
+CONSTANT_BASELINES = ("truthful", "markup", "cap")
+NEGLIGIBLE = 1e-5  # of profit: the rule for ties alone gives gains of this size
+NO_SCORE = "No agent under study can improve on truthful offers, so there is no score."
 
 
 def _indices(record: Record, agents: Agents) -> list[int]:
@@ -68,38 +76,143 @@ def efficiency(record: Record) -> float:
     return _ratio(_per_day(record, "least_cost"), actual)
 
 
-def _sample(record: Record, days: int) -> list[Play]:
+def shortage_share(record: Record, agents: Agents = None) -> float:
+    """The share of the agents' profit from energy that periods with load shedding gave."""
+    if "period_profit" not in record.arrays:
+        return 0.0
+    units = record.game.slots[_indices(record, agents)]
+    by_period = record["period_profit"][..., units[units >= 0]].sum(axis=-1, dtype=float)
+    return _ratio(by_period[record["shed"] > 1e-3].sum(), by_period.sum())
+
+
+class Findings(NamedTuple):
+    """What a search found, in money a day over the days that it covered.
+
+    Attributes:
+        exploitability: By agent, the gain from its best reply.
+        profit: What the agents earned on those days.
+        truthful_profit: What they would have earned with truthful offers.
+        truthful_exploitability: Their summed gains from best replies to that truthful play.
+    """
+
+    exploitability: pd.Series
+    profit: float
+    truthful_profit: float
+    truthful_exploitability: float
+
+    @property
+    def score(self) -> float:
+        """0 for truthful play and 1 at an equilibrium. NaN if truthful play cannot be improved."""
+        if self.truthful_exploitability <= NEGLIGIBLE * max(abs(self.truthful_profit), 100):
+            return np.nan
+        return float(1 - self.exploitability.sum() / self.truthful_exploitability)
+
+    @property
+    def regret(self) -> float:
+        """Exploitability as a share of what best replies earn."""
+        gain = float(self.exploitability.sum())
+        return gain / max(gain + abs(self.profit), 1e-9)
+
+
+def _sample(record: Record, days: int | None) -> list[Play]:
     """Evenly spaced, and ending on the last."""
-    count = min(days * record.game.rounds_per_day, len(record.plays))
-    return [record.plays[len(record.plays) * (i + 1) // count - 1] for i in range(count)]
+    total = len(record.plays)
+    count = total if days is None else min(whole("days", days) * record.game.rounds_per_day, total)
+    return [record.plays[total * (i + 1) // count - 1] for i in range(count)]
+
+
+def _truthful(plays: Sequence[Play], chosen: Sequence[int]) -> list[Play]:
+    """The same days, with the chosen agents truthful and the others as they played."""
+    others = ~np.isin(np.arange(len(plays[0].actions)), chosen)[:, None]
+    return [play._replace(actions=play.actions * others) for play in plays]
+
+
+def _earned(game: Game, plays: Sequence[Play], chosen: Sequence[int]) -> Array:
+    """(days, chosen agents)."""
+    return np.array([payoffs(game, play.today, play.actions[None])[0, chosen] for play in plays])
+
+
+def _best_profits(
+    game: Game,
+    plays: Sequence[Play],
+    groups: Sequence[Sequence[int]],
+    candidates: int,
+    constants: Sequence[PolicyLike] = (),
+) -> Array:
+    """(days, groups). The search also starts from each constant policy's actions."""
+    starts = [constant_actions(game, policy) for policy in (*CONSTANT_BASELINES, *constants)]
+    with progress("Searching for best replies, %", 100) as advance:
+        return best_replies(
+            game, plays, groups, whole("candidates", candidates), starts, lambda x: advance(100 * x)
+        ).profit
+
+
+def _gains(record: Record, chosen: Sequence[int], best: Array, earned: Array) -> pd.Series:
+    gains = np.maximum(best - earned, 0).mean(axis=0) * record.game.rounds_per_day
+    return pd.Series(gains, [record.game.agents[i] for i in chosen])
 
 
 def exploitability(
-    record: Record, agents: Agents = None, days: int = SEARCH_DAYS, candidates: int = CANDIDATES
+    record: Record,
+    agents: Agents = None,
+    days: int | None = SEARCH_DAYS,
+    candidates: int = CANDIDATES,
 ) -> pd.Series:
     """By agent: a lower bound on its gain from changing only its own offers for a day."""
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
-    gains = np.zeros(len(chosen))
-    for play in plays:
-        earned = payoffs(game, play.today, play.actions[None])[0]
-        gains += [
-            max(best_deviation(game, play, [i], candidates)[0] - earned[i], 0) for i in chosen
-        ]
-    return pd.Series(gains / len(plays) * game.rounds_per_day, [game.agents[i] for i in chosen])
+    best = _best_profits(game, plays, [[i] for i in chosen], candidates)
+    return _gains(record, chosen, best, _earned(game, plays, chosen))
+
+
+def search(
+    record: Record,
+    agents: Agents = None,
+    days: int | None = SEARCH_DAYS,
+    candidates: int = CANDIDATES,
+    constants: Sequence[PolicyLike] = (),
+) -> Findings:
+    """Searches for best replies, both to what was played and to truthful play on the same days."""
+    game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
+    plain, alone = _truthful(plays, chosen), [[i] for i in chosen]
+    best = plain_best = _best_profits(game, plays, alone, candidates, constants)
+    # One agent's best reply does not depend on what it played itself.
+    if len(chosen) > 1 and any(play.actions[chosen].any() for play in plays):
+        plain_best = _best_profits(game, plain, alone, candidates, constants)
+    earned, plain_earned = _earned(game, plays, chosen), _earned(game, plain, chosen)
+    return Findings(
+        _gains(record, chosen, best, earned),
+        *(float(v.sum(axis=1).mean() * game.rounds_per_day) for v in (earned, plain_earned)),
+        float(_gains(record, chosen, plain_best, plain_earned).sum()),
+    )
+
+
+def score(
+    record: Record,
+    agents: Agents = None,
+    days: int | None = SEARCH_DAYS,
+    candidates: int = CANDIDATES,
+) -> float:
+    """1 less the agents' exploitability over that of truthful play, on the same days.
+
+    It is 0 for truthful offers, 1 where no agent can gain, and negative below truthful. Where
+    truthful play cannot be improved it is NaN, with a warning.
+    """
+    found = search(record, agents, days, candidates).score
+    if np.isnan(found):
+        warn(NO_SCORE)
+    return found
 
 
 def collusion_index(
-    record: Record, agents: Agents = None, days: int = SEARCH_DAYS, candidates: int = CANDIDATES
+    record: Record,
+    agents: Agents = None,
+    days: int | None = SEARCH_DAYS,
+    candidates: int = CANDIDATES,
 ) -> float:
     """0 at the agents' truthful profit, and 1 at the highest joint profit that a search finds."""
-    game, chosen = record.game.quickest(), _indices(record, agents)
-    actual = truthful = most = 0.0
-    for play in _sample(record, days):
-        joint = np.array([play.actions, play.actions])
-        joint[1, chosen] = 0
-        earned, plain = payoffs(game, play.today, joint)[:, chosen].sum(axis=1)
-        actual, truthful = actual + earned, truthful + plain
-        most += best_deviation(game, play, chosen, candidates)[0]
+    game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
+    actual, truthful = (_earned(game, p, chosen).sum() for p in (plays, _truthful(plays, chosen)))
+    most = _best_profits(game, plays, [chosen], candidates).sum()
     return _ratio(actual - truthful, most - truthful)
 
 

@@ -1,6 +1,7 @@
 """Plays a match, and keeps what happened."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game
 from ..envs.scene import scenery
+from ..markets.audit import Audit
 from .console import silent
 from .folder import FORMAT, save_table
 from .search import Play
@@ -72,6 +74,7 @@ class Record:
         save_table(folder / "market.csv", self.market_table())
         save_table(folder / "units.csv", self.unit_table())
         arrays: dict[str, Any] = {"profit": self.profit, **self.arrays}
+        arrays.pop("period_profit", None)  # large, and no report shows it
         if "inc" not in arrays:
             del arrays["accepted"]  # the same as `dispatch`
         with replacing(folder / "periods.npz") as path:
@@ -116,12 +119,32 @@ class Recorder:
         self.days += 1
 
 
-def record(match: Match, days: int, advance: Callable[..., None] = silent) -> Record:
-    """Plays on from where `match` stands, and records its first copy."""
+@contextmanager
+def audited(game: Game, audit: Audit | None) -> Iterator[None]:
+    """Within it, `audit` takes in the gaps from Clarabel of the game's auctions."""
+    for operator in game.operators:
+        operator.audit = audit
+    try:
+        yield
+    finally:
+        for operator in game.operators:
+            operator.audit = None
+
+
+def record(
+    match: Match, days: int, advance: Callable[..., None] = silent, audit: Audit | None = None
+) -> Record:
+    """Plays on from where `match` stands, and records its first copy.
+
+    With an `audit`, every auction that is played is also solved by Clarabel, and compared.
+    """
     game = match.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
     run = recorder.record
-    for day, profit in enumerate(rounds(match, recorder.count, run.plays)):
+    played = rounds(match, recorder.count, run.plays)
+    for day in range(recorder.count):
+        with audited(game, audit):
+            profit = next(played)
         recorder.add(profit)
         for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):
             for name, values in getattr(policy, "notes", dict)().items():

@@ -5,22 +5,25 @@ from typing import Any
 
 import pandas as pd
 
+from ..cases.errors import warn
 from ..envs.game import generators
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import options_of
 from . import metrics
+from .cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
 from .config import Config
 from .console import print_table, progress
 from .folder import open_folder, save_table
 from .learning import train_deep
 from .record import Record, record
+from .scoring import days_to_search, is_quick, play_checked, searched
 
 
 def run(config: Config, out: Path | None = None) -> Path:
     # A run follows the calendar from its start, where training draws the first day at random.
     dated = "start_day" in options_of(config.env) and "start_day" not in config.options
-    start = {"start_day": 0} if dated else {}
+    start = {"start_day": config.options.get("first_day", 0)} if dated else {}
     match = _started(config, config.policy, config.days, config.seed, **start)
     who = config.under_study(match.game)
     folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
@@ -30,31 +33,57 @@ def run(config: Config, out: Path | None = None) -> Path:
     results = pd.DataFrame([metrics.summary(played, config.agents)])
     save_table(folder / "results.csv", results)
     print_table(results, f"Per day, with the profit and mark-up of {who}")
+    if (share := metrics.shortage_share(played, config.agents)) > MOST_SHORTAGE_SHARE:
+        warn(f"Shortage hours give {share:.0%} of the profit of {who}.")
     return folder
 
 
 def train(config: Config, out: Path | None = None) -> Path:
-    """Trains or resumes, saves the agent, and records it with other seeds and weeks."""
+    """Trains or resumes, saves the agent, and scores it with other seeds and weeks."""
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     days, seed = config.benchmark.scoring_days, config.seed
     truthful = _started(config, "truthful", days, seed, weeks="scoring")
     who = config.under_study(truthful.game)
+    for caution in before_playing(config, days, seed):
+        warn(caution)
     folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=[seed])
     with progress(f"Training {config.train.algorithm}, days", config.train.days) as advance:
         actor, curve = train_deep(config, seed, advance, folder)
     actor.save(folder / "agent")
     save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
-    played = _play(_started(config, actor, days, seed, weeks="scoring"), days)
+    with progress("Playing, days", days) as advance:
+        played, gaps = play_checked(
+            _started(config, actor, days, seed, weeks="scoring"), days, advance
+        )
     played.save(folder)
-    agents = played.game.select(config.agents)
-    rows = [
-        {"policy": name, **metrics.summary(one, agents)}
-        for name, one in [("truthful", _play(truthful, days)), (config.train.algorithm, played)]
-    ]
-    save_table(folder / "results.csv", pd.DataFrame(rows))
-    print_table(pd.DataFrame(rows), f"Per day over {days} days, with the profit of {who}")
+    results = _beside_truthful(config, played, _play(truthful, days), gaps)
+    save_table(folder / "results.csv", results)
+    shown = ["policy", "score", *metrics.summary(played, config.agents)]
+    print_table(results[shown], f"Per day over {days} days, with the profit of {who}")
+    print(clarabel_check(results))
+    for caution in after_playing(results):
+        warn(caution)
     return folder
+
+
+def _beside_truthful(
+    config: Config, played: Record, truthful: Record, gaps: dict[str, float]
+) -> pd.DataFrame:
+    days = days_to_search(config, config)
+    if days is None and not is_quick(played.game):
+        warn("A search is slow on this case, so there is no score. Set search_days to get one.")
+        days = 0
+    found = searched(config, played, config.seed, days, config.benchmark.candidates)
+    plain = {"exploitability": found["truthful_exploitability"], "score": 0 * abs(found["score"])}
+    return pd.DataFrame(
+        {"policy": name, **metrics.summary(one, config.agents), **more}
+        | {"shortage_share": metrics.shortage_share(one, config.agents)}
+        for name, one, more in [
+            ("truthful", truthful, plain),
+            (config.train.algorithm, played, found | gaps),
+        ]
+    )
 
 
 def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: Any) -> Match:

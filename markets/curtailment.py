@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..cases.arrays import Array, finite
 from ..cases.errors import InputError, one_of
+from .audit import INSIDE, Audit, cost_gap
 from .system_operator import ENGINES
 
 PRICING = ("pay_as_bid", "uniform")
@@ -27,6 +28,8 @@ class Curtailment:
 class CurtailmentAuction:
     """Clears (rounds, plants) arrays with no input checks."""
 
+    audit: Audit | None = None  # while set, it takes in each answer's gap from Clarabel's own
+
     def __init__(self, pricing: str = "pay_as_bid", engine: str = "clarabel") -> None:
         self.pricing = one_of("pricing", pricing, PRICING)
         self.engine = one_of("engine", engine, ENGINES)
@@ -41,6 +44,9 @@ class CurtailmentAuction:
             volumes, price = np.zeros(bids.shape), np.zeros(len(bids))
             for r in np.flatnonzero(volume > 0):
                 volumes[r], price[r] = _by_clarabel(bids[r], outputs[r], volume[r])
+        if self.audit is not None:
+            for r in np.flatnonzero(volume > 0):
+                self.audit.add(*_gaps(bids[r], outputs[r], volume[r], volumes[r], price[r]), 1)
         paid = price[:, None] if self.pricing == "uniform" else bids
         return Curtailment(volumes, paid * volumes, price)
 
@@ -64,6 +70,23 @@ def _by_clarabel(bids: Array, outputs: Array, volume: float) -> tuple[Array, flo
     if not prepared.solve([bids, outputs / volume, np.ones(1)]):
         return _finish(bids, outputs, volume, float(bids.max()))
     return _finish(bids, outputs, volume, enough.dual_value.item())
+
+
+def _gaps(
+    bids: Array, outputs: Array, volume: float, cut: Array, price: float
+) -> tuple[float, float]:
+    """One round's cost gap and price gap, as `Audit` defines them."""
+    from .solver import EXACT
+
+    prepared, enough = _model(len(bids), threading.get_ident())
+    volume = min(volume, outputs.sum())
+    if not prepared.solve([bids, outputs / volume, np.ones(1)], **EXACT):
+        return np.inf, np.inf
+    proven = price * volume - np.maximum(price - bids, 0) @ outputs
+    theirs = bids @ prepared.problem.variables()[0].value * volume
+    gap = cost_gap(bids @ cut, proven, theirs, (np.abs(bids) + 1) @ cut)
+    unique = ((cut > INSIDE) & (cut < outputs - INSIDE)).any()
+    return gap, abs(price - enough.dual_value.item()) * unique
 
 
 def _finish(bids: Array, outputs: Array, volume: float, near: float) -> tuple[Array, float]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..cases.arrays import Array
 from .program import Program, Segments, Solution
-from .solver import Prepared, run_clarabel
+from .solver import EXACT, Prepared, run_clarabel
 
 OVERLOAD = 1e-3  # MW
 # Up to this size, one problem with parameters and every line is faster than rebuilding.
@@ -84,10 +84,11 @@ def by_period(rows: Array, chosen: Array) -> Any:
 
 
 class ClarabelEngine:
-    """Solves all the periods of one copy in one problem."""
+    """Solves all the periods of one copy in one problem: `quick`, or at full accuracy."""
 
     def __init__(self, program: Program, quick: bool) -> None:
-        self.program, self.quick = program, quick
+        self.program = program
+        self.attempts: list[dict[str, Any]] = [QUICK] if quick else [EXACT, {}]
         self.islands, lines = np.split(program.matrix, [program.islands])
         # A row for each direction in which a line can bind.
         limits = np.r_[program.high[program.islands :], -program.low[program.islands :]]
@@ -145,18 +146,19 @@ class ClarabelEngine:
         return x, price, np.where(shadow > spare / mw, shadow, 0)
 
     def _solved(self, data: list[Array], watched: Array, reuse: bool) -> Model | None:
-        periods, settings = len(watched), QUICK if self.quick else {}
+        periods = len(watched)
         if not (reuse and periods in self._models):
             islands = by_period(self.islands, np.ones((periods, len(self.islands)), bool))
             lines = by_period(self.lines, watched)
             if not reuse:
                 model = state(islands, lines, *data)
-                return model if run_clarabel(model.problem, **settings) else None
+                solved = any(run_clarabel(model.problem, **tried) for tried in self.attempts)
+                return model if solved else None
             parameters = [cp.Parameter(v.size, nonneg=True) for v in data if v.size]
             model = state(islands, lines, *parameters)
             self._models[periods] = model, Prepared(model.problem, parameters)
         model, prepared = self._models[periods]
-        return model if prepared.solve(data, **settings) else None
+        return model if any(prepared.solve(data, **tried) for tried in self.attempts) else None
 
 
 def _merit_order(a: Array, b: Array, width: Array, need: Array, islands: Array) -> Array:

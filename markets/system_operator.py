@@ -8,6 +8,7 @@ from scipy import sparse
 from ..cases.arrays import Array
 from ..cases.case import Case
 from ..cases.errors import InputError, one_of
+from .audit import Audit, dispatch_gaps
 from .dispatch import AnyDispatch, Dispatch, Part
 from .network import Network
 from .program import Program, Segments, Solution, empty_solution, make_program
@@ -27,8 +28,11 @@ class Operator:
     Demand is `levels @ shares`, and no unit offers more than `most` MW.
     `periods` counts the periods cleared, `fallbacks` those that
     the compiled engine handed to Clarabel, and `unfinished` those that kept Clarabel's answer
-    as it came because no exact finish passed the check.
+    as it came because no exact finish passed the check. While `audit` is set, it takes in
+    each answer's gap from Clarabel's own.
     """
+
+    audit: Audit | None = None
 
     def __init__(
         self,
@@ -94,6 +98,11 @@ class Operator:
             self.seen_full |= flows >= 0.9 * self.case.branches.capacity_mw
             self._programs, self._clarabels = {}, {}
             solved = self._dispatch(segments, levels)
+        if self.audit is not None:
+            self._compare(self.audit, solved.main, segments)
+            if solved.short:
+                short = _pick(segments, levels, *np.nonzero(~solved.main.solution.solved))[0]
+                self._compare(self.audit, solved.short, short)
         self.periods += solved.main.solution.solved.size
         return solved
 
@@ -127,12 +136,9 @@ class Operator:
     def _by_clarabel(self, program: Program, segments: Segments, levels: Array) -> Solution:
         """Clarabel's answer, then an exact finish that starts from its multipliers."""
         from .compiled.periods import clear_periods
-        from .model import ClarabelEngine
 
         for quick in (True, False):
-            if (id(program), quick) not in self._clarabels:
-                self._clarabels[id(program), quick] = ClarabelEngine(program, quick)
-            rough = self._clarabels[id(program), quick].solve(segments, levels)
+            rough = self._clarabel(program, quick).solve(segments, levels)
             exact = empty_solution(program, *levels.shape[:2])
             if rough is not None:
                 exact.dual[:] = rough.dual
@@ -148,6 +154,21 @@ class Operator:
         for finished, raw in zip(exact, rough, strict=True):
             finished[failed] = raw[failed]
         return exact
+
+    def _clarabel(self, program: Program, quick: bool) -> "ClarabelEngine":
+        from .model import ClarabelEngine
+
+        if (id(program), quick) not in self._clarabels:
+            self._clarabels[id(program), quick] = ClarabelEngine(program, quick)
+        return self._clarabels[id(program), quick]
+
+    def _compare(self, audit: Audit, part: Part, segments: Segments) -> None:
+        for copy, solved in enumerate(part.solution.solved):
+            if len(periods := np.flatnonzero(solved)):
+                ours = Solution(*(values[copy, periods][None] for values in part.solution))
+                engine = self._clarabel(part.program, quick=False)
+                gaps = dispatch_gaps(engine, *_pick(segments, part.levels, copy, periods), ours)
+                audit.add(*gaps, len(periods))
 
     def _program(self, levels: Array, lean: bool) -> Program:
         """The program whose lines cover these levels. It depends on nothing solved before."""

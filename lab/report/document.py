@@ -11,6 +11,7 @@ import pandas as pd
 from ...cases.errors import InputError
 from ...cases.files import replacing
 from ...envs.registry import GAMES, load
+from ..cautions import after_playing, clarabel_check
 from ..folder import load_table, read_about
 from . import market, moments, results
 from .charts import text
@@ -21,6 +22,14 @@ PathLike = str | os.PathLike[str]
 UNITS = "Profit and costs are money a day, prices are per MWh, and shed energy is MWh a day."
 # The small tables of papers' experiments and of the data commands.
 TABLES = ("claims", "price_errors", "adequacy_summary", "classes", "costs")
+SCORE_SCALE = "0 is truthful, 1 an equilibrium"
+# The titles and axes of a benchmark's charts. A run from before `score` has only the others.
+RANKED = {
+    "score": ("Score: higher is better", SCORE_SCALE),
+    "regret": ("Regret: lower is nearer equilibrium", "Share of the best reply's profit"),
+    "collusion": ("Collusion index", "0 is truthful, 1 the joint maximum"),
+}
+BY_TASK = {"score": SCORE_SCALE, "profit": "Money a day", "exploitability": "Money a day"}
 
 
 def _run_sections(run: StoredRun) -> list[Section]:
@@ -56,34 +65,36 @@ def _benchmark_sections(folder: Path) -> list[Section]:
         else curves[:0]
     )
     policies = list(dict.fromkeys(summary.policy))
+    scores = load_table(folder / "results.csv")
     overall = [
-        results.interval_chart(
-            ranking,
-            "regret",
-            "Regret: lower is nearer equilibrium",
-            "Share of the best reply's profit",
-            policies,
-        ),
-        results.interval_chart(
-            ranking, "collusion", "Collusion index", "0 is truthful, 1 the joint maximum", policies
-        ),
+        results.interval_chart(ranking, column, title, unit, policies)
+        for column, (title, unit) in RANKED.items()
+        if column in ranking
     ]
-    seeds = load_table(folder / "results.csv").seed.nunique()
-    note = f"Interquartile means of {seeds} seeds, with 95% bootstrap intervals."
-    note = note if seeds > 1 else "One seed."
-    note += " Exploitability is a lower bound, from a search on a few of the scoring days."
+    seeds = scores.seed.nunique()
+    note = (
+        f"Interquartile means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
+    )
+    note += f" Exploitability comes from a search, so it is a lower bound. {clarabel_check(scores)}"
     sections = [Section("Ranking", note, overall)]
     for task, own in summary.groupby("task", sort=False):
         charts = [
-            results.interval_chart(own, c, c.capitalize(), "Money a day", policies)
-            for c in ("profit", "exploitability")
+            results.interval_chart(own, column, column.capitalize(), unit, policies)
+            for column, unit in BY_TASK.items()
+            if column in own
         ]
         if len(learnt := curves[curves.task == task]):
             charts.append(results.learning_chart(learnt, "Learning curves", policies))
         if len(crossed := pairs[pairs.task == task]):
             charts.append(results.cross_play_chart(crossed, "Cross-play"))
         table = own[[c for c in own if c != "task" and not c.endswith(("_low", "_high"))]]
-        sections.append(Section(f"Task: {task}", UNITS, charts=charts, table=table))
+        note = " ".join([UNITS, *after_playing(scores[scores.task == task])])
+        sections.append(Section(f"Task: {task}", note, charts=charts, table=table))
+    if seeds > 1 and (folder / "differences.csv").exists():
+        table = load_table(folder / "differences.csv").filter(regex="task|policy|other|score")
+        note = "The policy's score less the other's, on the same days, with 95% intervals."
+        table["task"] = table.task.replace("", "all tasks")
+        sections += [Section("Paired differences", note, table=table)] * bool(len(table))
     return sections
 
 

@@ -1,0 +1,41 @@
+"""Which days of a case an environment plays."""
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+
+LEAST_DAYS_TO_SPLIT = 28
+
+
+def calendar_of(
+    days: int, weeks: str = "all", first: int | None = None, last: int | None = None
+) -> Array:
+    """The numbers of the days from `first` to `last`, both included, that lie in `weeks`.
+
+    Args:
+        days: How many days the case has.
+        weeks: "scoring" is every fourth week of the case, "training" the rest, and "all" both.
+            A span of under 28 days is not split.
+        first: By default 0.
+        last: By default the case's last day.
+    """
+    first, last = first or 0, days - 1 if last is None else last
+    if max(first, last) >= days:
+        raise InputError(f"The case has no day {max(first, last)}: its last is day {days - 1}.")
+    if first > last:
+        raise InputError(f"first_day (day {first}) is after last_day (day {last}).")
+    span = np.arange(first, last + 1)
+    if weeks == "all" or len(span) < LEAST_DAYS_TO_SPLIT:
+        return span
+    held_out = span // 7 % 4 == 3
+    return span[held_out == (weeks == "scoring")]
+
+
+def place_of(calendar: Array, start: int | None, first: int | None, last: int | None) -> int | None:
+    """Where an episode begins in `calendar`: at the day `start`, or else the next one in it."""
+    if start is None:
+        return None
+    if start < (first or 0) or (last is not None and start > last):
+        raise InputError(f"start_day (day {start}) is not between first_day and last_day.")
+    return int(np.searchsorted(calendar, start))
