@@ -138,7 +138,8 @@ class PricedRights(TransmissionRights):
         return super()._fields() | {"speculators_price": Field(1, self.price_scale)}
 
     def _start(self, seeded: bool) -> None:
-        self.payouts.clear()
+        if seeded:  # like rivals that learn, speculators remember earlier episodes
+            self.payouts.clear()
         super()._start(seeded)
 
     def _next_day(self) -> Day:

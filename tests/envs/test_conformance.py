@@ -146,7 +146,16 @@ def test_subprocess_vector_environment(name):
 
 
 @pytest.mark.parametrize(
-    "policy", ["truthful", "markup", "random", "roth_erev", {"name": "spo", "warm_up": 1}]
+    "policy",
+    [
+        "truthful",
+        "markup",
+        "random",
+        "cap",
+        "best_constant",
+        "roth_erev",
+        {"name": "spo", "warm_up": 1},
+    ],
 )
 @pytest.mark.parametrize("discrete", [False, True])
 def test_every_baseline_can_be_a_rival(name, policy, discrete):

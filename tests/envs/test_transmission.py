@@ -74,3 +74,45 @@ def test_two_islands_runs_on_clarabel_only(name):
         assert np.isfinite(list(rewards.values())).all()
     with pytest.raises(ValueError, match='engine="clarabel"'):
         started(name, case="two_islands", engine="compiled")
+
+
+def test_speculators_price_a_right_at_its_recent_payout():
+    env = started("TransmissionRights-v1", case=CASE, memory_days=2)
+    offers, paid = env.game.offers, []
+
+    def day(bid, price):
+        """G0 bids for 50 MW to the hub, and offers at `price`, which its node then has."""
+        action = {"gen_0": offers.actions(np.array([50, bid, price, price]))[0, 0]}
+        first, second = play(env, action)[4]["gen_0"], play(env, action)[4]["gen_0"]
+        paid.append((first["rights_payment"], second["rights_payment"]))
+
+    # Truthful offers give a spread of 90, and an offer of 30 gives 60.
+    for bid in (3000, 3000, 3000, 59, 61):
+        day(bid, 30)
+    per_mw = [(-90, 60), (-60, 60), (-60, 60), (0, 0), (-60, 60)]
+    assert np.array(paid) / 50 == pytest.approx(np.array(per_mw), abs=1e-4)
+    assert offers.cap[0, 0, 1] == CASE.shortage_price
+
+
+@pytest.mark.parametrize("rights", [(1, 0.01), (1, 1), (-1, 1)])
+def test_buying_rights_and_producing_nothing_earns_less_than_truthful_bidding(rights):
+    def daily(action):
+        env = started("TransmissionRights-v1", engine="compiled")
+        infos = [play(env, {"gen_5": np.array(action)})[4]["gen_5"] for _ in range(60)]
+        return [sum(info[key] for info in infos) / 30 for key in ("profit", "energy")]
+
+    profit, energy = daily([*rights, 1, 1])
+    assert energy == 0
+    assert profit < 0.2 * daily([0, 0, 0, 0])[0]
+
+
+@pytest.mark.parametrize("agent", ["gen_0", "gen_2", "gen_4"])
+def test_a_right_pays_nothing_once_speculators_have_seen_the_offers(agent):
+    env = started("TransmissionRights-v1", engine="compiled", withholding=True, max_cycles=2)
+    net = []
+    for _ in range(3):
+        infos = [play(env, {agent: np.array([-1, 1, 1, 1, 1])})[4][agent] for _ in range(2)]
+        net.append(sum(info["rights_payment"] for info in infos))
+        env.reset()
+    assert abs(net[0]) > 1000
+    assert net[1:] == pytest.approx([0, 0], abs=1e-3)

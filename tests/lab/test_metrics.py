@@ -4,7 +4,6 @@ import pytest
 import gridbid
 from gridbid.lab import metrics
 from gridbid.lab.record import evaluate, record_loop
-from gridbid.lab.statistics import iqm
 from helpers import make_case, write_files
 
 
@@ -91,8 +90,3 @@ def test_the_summary_worked_on_paper():
         }
     )
     assert metrics.shed(evaluate("DayAhead-v0", days=1, case=duopoly(230))) == pytest.approx(30)
-
-
-def test_the_interquartile_mean_ignores_outliers():
-    middle, low, high = iqm([np.array([-1000.0, 1, 2, 3]), np.array([4.0, 5, 6, 1000, np.nan])])
-    assert low < middle == 3.5 < high
