@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-FOLDERS = agents baselines cases configs envs lab markets
+FOLDERS = agents baselines cases configs core envs lab markets
 
-.PHONY: quickstart test test-integrations lint speed
+.PHONY: quickstart test test-integrations lint docs speed
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
@@ -17,15 +17,18 @@ test-integrations:
 	test -x $(INTEGRATIONS)/bin/python || $(PYTHON) -m venv $(INTEGRATIONS)
 	$(INTEGRATIONS)/bin/python -m pip install -e ".[rl]" torch==2.13.0 gymnasium==1.2.2 \
 		torchrl "ray[rllib]" pytest hypothesis
-	$(INTEGRATIONS)/bin/python -m pytest -q tests/integrations tests/envs/test_conformance.py
+	$(INTEGRATIONS)/bin/python -m pytest -q tests/integrations tests/envs/adapters/test_conformance.py
 
 # mypy needs the folders laid out as the package that they install as.
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typing && mkdir -p build/typing/gridbid
-	cd build/typing/gridbid && ln -s $(addprefix ../../../,$(wildcard api/*.py) $(FOLDERS)) .
+	cd build/typing/gridbid && ln -s $(addprefix ../../../,$(wildcard api/*.py) api/cli $(FOLDERS)) .
 	MYPYPATH=build/typing $(BIN)/mypy -p gridbid
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/generate.py
 
 speed: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..cases.errors import require_extra
+from ..core.errors import require_extra
 from ..envs.policy import PolicyLike
 from .actor import Trained
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, warn
-from ..cases.files import read_versioned, replacing, write_json
-from ..envs.seats import Seats
+from ..core.arrays import Array
+from ..core.errors import InputError, warn
+from ..core.files import read_versioned, replacing, write_json
+from ..envs.spaces.seats import Seats
 
 FORMAT = 2
 FORMAT_1_ACTIVATIONS = {"none", "tanh", "relu"}

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.buffers import ReplayBuffer
 
-from ..cases.errors import InputError
-from ..cases.files import replacing
+from ..core.errors import InputError
+from ..core.files import replacing
 
 FORMAT = 1
 COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")

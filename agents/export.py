@@ -8,8 +8,8 @@ import stable_baselines3 as sb3
 import torch
 from torch import nn
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, one_of
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of
 from .actor import ACTIVATIONS, Layer, forward
 
 # By the names that configs and stored agents use.

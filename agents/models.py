@@ -7,10 +7,10 @@ from gymnasium import spaces
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, warn
+from ..core.arrays import Array
+from ..core.errors import InputError, warn
 from ..envs.policy import Predictor
-from ..envs.seats import Seats
+from ..envs.spaces.seats import Seats
 from .wrappers import Episode, Wrappers
 
 GIVE_STATISTICS = (

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ..cases.errors import InputError
-from ..cases.text import Schema
+from ..core.errors import InputError
+from ..core.schema import Schema
 
 OFF_POLICY: dict[str, Any] = {
     "buffer_size": 100_000,

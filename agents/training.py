@@ -20,14 +20,14 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from ..cases.errors import InputError, one_of
-from ..envs.curve import Curve, CurveKeeper
+from ..core.errors import InputError, one_of
+from ..envs.learning_curve import Curve, LearningCurve
 from ..envs.match import Match
 from . import checkpoint
 from .actor import SHARED, Actor, telling_rules
 from .export import activation, export, rehearse
 from .settings import Training
-from .turns import Share, Turns
+from .turns import ModelSlots, Turns
 from .vec_env import MarketVecEnv
 
 # Not for a config to set.
@@ -45,7 +45,7 @@ def train(
     torch.set_num_threads(1)  # small networks gain nothing from more, and results repeat
     game, market = match.game, MarketVecEnv(match)
     steps = math.ceil(settings.days * game.rounds_per_day * len(game.steps) / game.copies)
-    keeper = CurveKeeper(game, match.learners, settings.days, advance)
+    keeper = LearningCurve(game, match.learners, settings.days, advance)
     names, slots = [SHARED] if settings.shared else match.agents, np.arange(market.num_envs)
 
     def on_step() -> None:
@@ -56,7 +56,7 @@ def train(
 
     turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
     models = [
-        _model(Share(turns, i, settings.myopic), settings, steps, seed + i)
+        _model(ModelSlots(turns, i, settings.myopic), settings, steps, seed + i)
         for i in range(len(names))
     ]
     for name, model in zip(names, models, strict=True):

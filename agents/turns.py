@@ -12,7 +12,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ..cases.arrays import Array
+from ..core.arrays import Array
 from .vec_env import MarketVecEnv
 
 
@@ -73,7 +73,7 @@ class Turns:
         return self.observations[slots], self.rewards[slots], self.dones[slots], infos
 
 
-class Share(VecEnvWrapper):
+class ModelSlots(VecEnvWrapper):
     """One model's slots. Rewards are per MW, so that small plants count in a shared policy."""
 
     def __init__(self, turns: Turns, group: int, myopic: bool) -> None:

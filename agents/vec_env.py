@@ -6,11 +6,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError
-from ..envs.game import Step, generators
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.seeds import generators
+from ..envs.display.render import METADATA, Renderer
+from ..envs.game import Step
 from ..envs.match import Match
-from ..envs.render import METADATA, Renderer
 
 
 class MarketVecEnv(VecEnv):

@@ -15,8 +15,8 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, warn
+from ..core.arrays import Array
+from ..core.errors import InputError, warn
 from .vec_env import MarketVecEnv
 
 OWN_POLICY = (

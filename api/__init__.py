@@ -1,20 +1,27 @@
-"""Reinforcement-learning environments for bidding in electricity auctions."""
+"""Reinforcement-learning environments for bidding in electricity auctions.
+
+Start with `parallel_env` for a PettingZoo environment, `gymnasium.make("gridbid/DayAhead-v0")` for
+one learner, or `clear` for one auction. `help(gridbid.game_class("DayAhead-v0"))` describes a game.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .cases.errors import InputError, InputWarning
-from .names import register_game, register_policy
+# First, so that it sees every other module as that is imported.
+from . import moved as moved
+from .core.errors import InputError, InputWarning
+from .envs.registry import game_class
+from .names import register_game, register_policy, register_pricing
 
 if TYPE_CHECKING:
     from .cases.case import Case
-    from .cases.export import export_case
-    from .cases.folder import case_from_tables
+    from .cases.formats.export import export_case
+    from .cases.formats.folder import case_from_tables
     from .cases.load import load_case
     from .cases.scenario import Shock
-    from .envs.multi_agent import aec_env, parallel_env
+    from .envs.adapters.pettingzoo import aec_env, parallel_env
     from .envs.policy import Policy, make_policy
-    from .envs.seats import Seats
+    from .envs.spaces.seats import Seats
     from .markets.curtailment import clear_curtailment
     from .markets.day_ahead import Clearing, clear
     from .markets.offers import Offers
@@ -27,13 +34,13 @@ _MODULES = {
     "cases.case": ["Case"],
     "cases.load": ["load_case"],
     "cases.scenario": ["Shock"],
-    "envs.multi_agent": ["aec_env", "parallel_env"],
+    "envs.adapters.pettingzoo": ["aec_env", "parallel_env"],
     "envs.policy": ["Policy", "make_policy"],
-    "envs.seats": ["Seats"],
+    "envs.spaces.seats": ["Seats"],
     "markets.day_ahead": ["Clearing", "clear"],
     "markets.offers": ["Offers"],
-    "cases.export": ["export_case"],
-    "cases.folder": ["case_from_tables"],
+    "cases.formats.export": ["export_case"],
+    "cases.formats.folder": ["case_from_tables"],
     "markets.curtailment": ["clear_curtailment"],
     "markets.real_time": ["clear_real_time"],
 }
@@ -53,11 +60,13 @@ __all__ = [
     "clear_curtailment",
     "clear_real_time",
     "export_case",
+    "game_class",
     "load_case",
     "make_policy",
     "parallel_env",
     "register_game",
     "register_policy",
+    "register_pricing",
 ]
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.errors import whole
-from ..envs.candidates import random_moves, spread_of_offers
-from ..envs.seats import Seats
+from ..core.arrays import Array
+from ..core.errors import whole
+from ..envs.spaces.candidates import random_moves, spread_of_offers
+from ..envs.spaces.seats import Seats
 from .simple import Bidder
 
 USUAL_DAYS = 500

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cases.arrays import finite
-from ..cases.errors import InputError, number
+from ..core.arrays import finite
+from ..core.errors import InputError, number
 from . import gamlss
 
 LEAST_OFFERS = 20

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, number, warn
-from ..envs.seats import Seats
+from ..core.arrays import Array
+from ..core.errors import InputError, number, warn
+from ..envs.spaces.bids import CUT_PRICE
+from ..envs.spaces.seats import Seats
 from ..markets.curtailment import CurtailmentAuction
 from .simple import Bidder
 
@@ -37,7 +38,7 @@ def best_reply(
 
 class WindBidder(Bidder):
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
-        if seats.offers.roles != ("bid",):
+        if seats.offers.types != (CUT_PRICE,):
             raise InputError(
                 f"The {type(self).__name__.lower()} policy is only for Curtailment-v0."
             )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, number, whole
-from ..envs.actions import greed, grid
-from ..envs.seats import Seats
+from ..core.arrays import Array
+from ..core.errors import InputError, number, whole
+from ..envs.spaces.discrete import offer_grid
+from ..envs.spaces.seats import Seats
 from .simple import Bidder
 
 # A plant with no cost has nothing to mark up, so it marks up this share of the offer cap.
@@ -110,13 +110,13 @@ class RothErev(Bidder):
         offers = seats.offers
         markups = np.linspace(0, self.max_markup, self.levels)
         ratios = markups / (1 - markups)
-        shares = grid(offers.roles, ratios / ratios[-1])[:, None, None, None]
+        shares = offer_grid(offers.types, ratios / ratios[-1])[:, None, None, None]
         base = np.maximum(np.abs(offers.truthful), LEAST_BASE * np.abs(offers.cap))
         up = np.minimum(base * ratios[-1], offers.cap - offers.truthful)
         down = np.minimum(base * ratios[-1], offers.truthful - offers.floor)
         actions = offers.actions(offers.truthful + shares * np.where(shares > 0, up, down))
         # Quantities are not marked up: their shares serve as actions.
-        quantity = [greed(role) == 0 for role in offers.roles]
+        quantity = offers.directions == 0
         return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
 
     def act(self, observations: Array) -> Array:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.errors import number
-from ..envs.actions import greed
-from ..envs.seats import Seats
+from ..core.arrays import Array
+from ..core.errors import number
+from ..envs.spaces.seats import Seats
 
 
 class Bidder:
@@ -33,7 +32,7 @@ class Markup(Bidder):
 
     def act(self, observations: Array) -> Array:
         offers = self.seats.offers
-        margin = self.markup * np.abs(offers.truthful) * [greed(role) for role in offers.roles]
+        margin = self.markup * np.abs(offers.truthful) * offers.directions
         return self.seats.submit(offers.truthful + margin, observations)
 
 
@@ -42,8 +41,9 @@ class Cap(Bidder):
 
     def act(self, observations: Array) -> Array:
         offers = self.seats.offers
-        direction = np.array([greed(role) for role in offers.roles])
-        return self.seats.submit(offers.values(direction + 0 * offers.truthful), observations)
+        return self.seats.submit(
+            offers.values(offers.directions + 0 * offers.truthful), observations
+        )
 
 
 class Random(Bidder):

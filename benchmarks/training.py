@@ -12,7 +12,7 @@ import time
 
 from gridbid.agents.vec_env import MarketVecEnv
 from gridbid.lab.config import load_config
-from gridbid.lab.learning import train_deep
+from gridbid.lab.scoring.learning import train_deep
 
 seconds = []
 

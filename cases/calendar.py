@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError
+from ..core.arrays import Array
+from ..core.errors import InputError
 
 LEAST_DAYS_TO_SPLIT = 28
 

@@ -1,18 +1,25 @@
 """A `Case`: a grid, its generators and its demand. It never changes once made."""
 
 import datetime as dt
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from .arrays import Array, Frozen
-from .errors import InputError, whole
-from .extras import Constraints, Links, LossBlocks, Reserve
-from .table import Spelling, Table
-from .text import Schema
+from ..core.arrays import Array, Frozen
+from ..core.errors import InputError, whole
+from .components import (
+    Availability,
+    Branches,
+    Constraints,
+    Links,
+    Loads,
+    LossBlocks,
+    Reserve,
+    Units,
+)
+from .settings import CaseSettings
+from .tables.table import Table
 
 # A typical day's demand by hour, as a share of its peak.
 DAILY_SHAPE = (
@@ -49,122 +56,6 @@ DAILY_SHAPE = (
 FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
 
 
-class Noise(Schema):
-    """Two AR(1) parts of log demand: one steps daily, the other every period."""
-
-    daily_sd: float = Field(0, ge=0, le=1)
-    daily_correlation: float = Field(0, ge=0, lt=1)
-    period_sd: float = Field(0, ge=0, le=1)
-    period_correlation: float = Field(0, ge=0, lt=1)
-
-
-class Settings(Spelling):
-    """The contents of case.toml."""
-
-    version: Literal[1] = 1
-    description: str = ""
-    source: str = ""
-    currency: str = ""
-    period_hours: float | None = Field(None, gt=0, le=24)
-    offer_floor: float | None = None
-    offer_cap: float | None = None
-    shortage_price: float = Field(3000, gt=0, le=1e6)
-    year: int = Field(2012, ge=1900, le=2200)  # the calendar for demand_profiles.csv
-    noise: Noise | None = None
-    outline: tuple[tuple[float, float], ...] = ()  # a coast to draw, in longitude and latitude
-    daily_shape: bool = False  # environments stretch a single period over a day
-    free_disposal: bool = False
-    n_minus_1: bool | tuple[str, ...] = False  # all branches, or those whose loss must be safe
-    emergency_rating: float = Field(1.0, gt=0)  # multiplies line limits after such a loss
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.offer_cap is not None and self.offer_cap <= (self.offer_floor or 0):
-            raise ValueError("offer_cap must be above offer_floor")
-        return self
-
-
-def step_height(output: Array, mw: Array, rise: Array) -> Array:
-    """The steps that the last MW has climbed."""
-    return (rise * (np.asarray(output)[..., None] > mw + 1e-6)).sum(axis=-1)
-
-
-def step_area(output: Array, mw: Array, rise: Array) -> Array:
-    return (rise * np.maximum(np.asarray(output)[..., None] - mw, 0)).sum(axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class Units(Frozen):
-    """Generators. An hour at P MW costs `cost_c + cost_a·P + cost_b·P²`.
-
-    Marginal cost also rises by `step_rise` at the outputs `step_mw`, both (units, steps).
-    """
-
-    names: tuple[str, ...]
-    node: Array
-    capacity_mw: Array
-    cost_a: Array
-    cost_b: Array
-    availability: Array
-    min_mw: Array
-    strategic: Array
-    technology: tuple[str, ...]
-    owner: tuple[str, ...]  # blank for a unit that stands alone
-    cost_c: Array
-    step_mw: Array
-    step_rise: Array
-
-    @property
-    def available_mw(self) -> Array:
-        return self.capacity_mw * self.availability
-
-    def cost(self, output: Array) -> Array:
-        """True cost per hour. The last axis is the units."""
-        line = self.cost_c + (self.cost_a + self.cost_b * output) * output
-        return line + step_area(output, self.step_mw, self.step_rise)
-
-    def marginal_cost(self, output: Array) -> Array:
-        line = self.cost_a + 2 * self.cost_b * output
-        return line + step_height(output, self.step_mw, self.step_rise)
-
-
-@dataclass(frozen=True, eq=False)
-class Branches(Frozen):
-    """AC lines. A positive flow runs from `start` to `end`."""
-
-    names: tuple[str, ...]
-    start: Array
-    end: Array
-    reactance: Array
-    capacity_mw: Array  # infinite for no limit
-    shift_degrees: Array  # of a phase shifter
-
-    @property
-    def shifted_mw(self) -> Array:
-        """The flow when both ends are at one angle. Reactances are per unit on 100 MVA."""
-        return -100 * np.radians(self.shift_degrees) / self.reactance
-
-
-@dataclass(frozen=True, eq=False)
-class Loads(Frozen):
-    """Demand as a few series, each spread over the loads: MW is `levels @ shares`."""
-
-    names: tuple[str, ...]
-    node: Array
-    levels: Array  # (days, periods, series)
-    shares: Array  # (series, loads)
-    first_date: dt.date | None = None
-    owner: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Availability(Frozen):
-    """The share of capacity that some units have, as (days or 1, periods, those units)."""
-
-    unit: Array = field(default_factory=lambda: np.zeros(0, int))
-    share: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Frozen):
     name: str
@@ -173,7 +64,7 @@ class Case(Frozen):
     units: Units
     branches: Branches
     loads: Loads
-    settings: Settings
+    settings: CaseSettings
     links: Links = field(default_factory=Links)
     losses: LossBlocks = field(default_factory=LossBlocks)
     constraints: Constraints = field(default_factory=Constraints)
@@ -299,15 +190,3 @@ class Case(Frozen):
         by_node = np.zeros((*shares.shape[:-1], len(self.node_names)))
         np.add.at(by_node.T, self.loads.node, shares.T)
         return by_node
-
-
-Rows = TypeVar("Rows", bound=Frozen)
-
-
-def rows_of(group: Rows, rows: Array) -> Rows:
-    """Some rows of units, branches or any other table, by mask or by position."""
-
-    def take(column: Any) -> Any:
-        return tuple(np.array(column, object)[rows]) if isinstance(column, tuple) else column[rows]
-
-    return type(group)(**{f.name: take(getattr(group, f.name)) for f in fields(group)})  # type: ignore[arg-type]

@@ -5,15 +5,16 @@ from functools import cache
 from pathlib import Path
 
 from .. import configs
-from .acewem import read_acewem
+from ..core.errors import InputError, suggest
 from .case import Case
-from .errors import InputError, suggest
-from .folder import read_folder, read_workbook
-from .history import with_demand
-from .matpower import read_matpower
-from .pypsa import read_pypsa
-from .wind import WindCase, eight_profiles, read_plants
-from .workbook import SUFFIXES
+from .formats.acewem import read_acewem
+from .formats.folder import read_folder, read_workbook
+from .formats.history import with_demand
+from .formats.matpower import read_matpower
+from .formats.pypsa import read_pypsa
+from .formats.wind_folder import eight_profiles, read_plants
+from .tables.workbook import SUFFIXES
+from .wind import WindCase
 
 BUILT_IN = Path(configs.__file__).parent / "cases"
 

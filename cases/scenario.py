@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
-from .arrays import Array
+from ..core.arrays import Array
+from ..core.errors import InputError, suggest
+from ..core.schema import Names, Schema
 from .calendar import calendar_of, place_of
 from .case import Case
-from .errors import InputError, suggest
-from .text import Names, Schema
+from .day import GridDay
 
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
 
@@ -134,11 +135,8 @@ class Scenario:
         if self.noise:
             self.last = np.array([rng.standard_normal(2) for rng in rngs])
 
-    def next_day(self) -> dict[str, Array]:
-        """`day` (copies,), `levels` (copies, periods, series), `capacity` (copies, 1, units).
-
-        With surprises, also `actual_levels` and `actual_capacity`.
-        """
+    def next_day(self) -> GridDay:
+        """Draws the next day of each copy."""
         ahead = self.elapsed % DAYS_PER_DRAW
         if ahead == 0:
             self._draw()
@@ -150,19 +148,19 @@ class Scenario:
         if self.noise:
             levels *= self.wobble[:, ahead, :, None]
         capacity = self.case.capacity_on(day)
-        today = {"day": day, "levels": levels, "capacity": capacity}
+        today = GridDay(day, levels, capacity)
         if self.error:
             demand, wind = self.misses[:, ahead, 0, :, None], self.misses[:, ahead, 1, :, None]
-            blown = np.minimum(capacity * np.where(self.windy, wind, 1), self.most)
-            today |= {"actual_levels": levels * demand, "actual_capacity": blown}
+            today.actual_levels = levels * demand
+            today.actual_capacity = np.minimum(capacity * np.where(self.windy, wind, 1), self.most)
         elif len(self.shocks) > self.known:
-            today |= {"actual_levels": levels.copy(), "actual_capacity": capacity.copy()}
+            today.actual_levels, today.actual_capacity = levels.copy(), capacity.copy()
         for i in range(len(self.shocks)):
-            factor = self.factors[:, ahead, i, None, None]
-            for name, values in today.items():
-                if name != "day" and (i < self.known or name.startswith("actual")):
-                    hit = self.on_series[i] if name.endswith("levels") else self.on_units[i]
-                    values[..., hit] *= factor
+            hit = [(levels, capacity)] if i < self.known else []
+            hit += [today.actual] if today.actual_levels is not None else []
+            for shocked_levels, shocked_capacity in hit:
+                shocked_levels[..., self.on_series[i]] *= self.factors[:, ahead, i, None, None]
+                shocked_capacity[..., self.on_units[i]] *= self.factors[:, ahead, i, None, None]
         return today
 
     def _draw(self) -> None:

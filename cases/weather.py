@@ -7,9 +7,10 @@ import numba
 import numpy as np
 from scipy.optimize import brentq
 
-from .arrays import Array
+from ..core.arrays import Array
+from ..core.errors import InputError
 from .calendar import calendar_of, place_of
-from .errors import InputError
+from .day import WindHour
 from .scenario import ar1
 from .wind import Wind, WindCase
 
@@ -95,8 +96,8 @@ class Weather:
         self.noise, self.volume = draws[:, 2], np.empty(shape)
         self.at = np.full(len(rngs), HOURS_PER_DRAW - 1)
 
-    def next_hour(self) -> dict[str, Array]:
-        """`outputs` is (copies, plants). `hour`, `demand` and `volume` are (copies,)."""
+    def next_hour(self) -> WindHour:
+        """Draws the next round of each copy."""
         self.at += 1
         waiting = np.arange(len(self.at))
         for _ in range(LONGEST_CALM // HOURS_PER_DRAW):
@@ -115,12 +116,12 @@ class Weather:
                 "Years pass with nothing to cut. Raise stability_limit, or unset skip_idle."
             )
         now = np.arange(len(self.at)) * HOURS_PER_DRAW + self.at
-        return {
-            "hour": self.first + self.at,
-            "outputs": self.outputs.take(self.states.take(now), axis=0),
-            "demand": self.demand.take(now),
-            "volume": self.volume.take(now),
-        }
+        return WindHour(
+            hour=self.first + self.at,
+            outputs=self.outputs.take(self.states.take(now), axis=0),
+            demand=self.demand.take(now),
+            volume=self.volume.take(now),
+        )
 
     def _draw(self, copies: Array) -> None:
         if not len(copies):

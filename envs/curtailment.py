@@ -1,45 +1,98 @@
 """`Curtailment-v0`: wind plants bid each hour to be turned down (Hawker et al. 2013)."""
 
-import datetime as dt
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field as Limits
+from pydantic import Field
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, one_of
+from ..cases.day import Day, WindHour
 from ..cases.load import load_wind
 from ..cases.weather import Weather
 from ..cases.wind import Wind
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of
 from ..markets.curtailment import CurtailmentAuction
-from .actions import Role
-from .board import Field
-from .game import Day, Game, GameOptions, Outcome, Plants
+from .game import Game, Outcome
+from .options import FirstDay, GameOptions, LastDay, Weeks
+from .spaces.bids import CUT_PRICE, BidPart
+from .spaces.observations import ObservationField
+from .spaces.ownership import Plants
 
 PENNIES = 100
 
 
 class CurtailmentOptions(GameOptions):
+    """The options of `Curtailment-v0`."""
+
     case: Any = "shetland"
-    stability_limit: float = Limits(0.7, ge=0, le=1)  # the paper's A
+    """A built-in name, a folder of wind plants or a loaded case."""
+    stability_limit: float = Field(0.7, ge=0, le=1)
+    """The paper's A: the share of demand that conventional plant must supply."""
     pricing: str = "pay_as_bid"
+    """Or `"uniform"`, which pays everyone the highest accepted bid."""
     bid_floor: float = 0.0
-    bid_cap: float | None = Limits(None, le=9999)
+    """The lowest bid, per MWh."""
+    bid_cap: float | None = Field(None, le=9999)
+    """The highest bid per MWh, up to 9,999, in place of the case's (95)."""
     hide_outputs: bool = False
-    extra_cost: float | dict[str, float] = 0.0  # per MWh that is cut
-    event_cost: float | dict[str, float] = 0.0  # per round in which a plant is cut
-    bid_interval: int = Limits(1, ge=1)
+    """The field `outputs` reads as 0."""
+    extra_cost: float | dict[str, float] = 0.0
+    """Per MWh that is cut: one number, or a dict by plant. The truthful bid includes it."""
+    event_cost: float | dict[str, float] = 0.0
+    """Per round in which a plant is cut: one number, or a dict by plant."""
+    bid_interval: int = Field(1, ge=1)
+    """Bids can change only once in this many rounds."""
     skip_idle: bool = False
+    """Skip the hours with nothing to cut."""
     wind: Wind | None = None
-    start_day: int | None = Limits(None, ge=0)
-    weeks: Literal["all", "training", "scoring"] = "all"
-    first_day: int | dt.date | None = None
-    last_day: int | dt.date | None = None
+    """In place of the case's, which by default is
+    `{"mean_speed": 10, "correlation": 0.95, "cut_in": 3.5, "rated": 13, "cut_out": 25}`."""
+    start_day: int | None = Field(None, ge=0)
+    """The number of each episode's first day. By default it is drawn at random."""
+    weeks: Weeks = "all"
+    first_day: FirstDay = None
+    last_day: LastDay = None
+
+
+@dataclass(eq=False, kw_only=True)
+class ClearedHour(WindHour):
+    """A round that has been cleared.
+
+    Attributes:
+        bids: (copies, plants) the prices per MWh that counted.
+    """
+
+    bids: Array
 
 
 class Curtailment(Game):
-    """See docs/curtailment.md."""
+    """Every hour, wind plants bid the price at which the operator may cut their output.
+
+    ## Action
+
+    One number, on the scale of `DayAhead-v0`: 0 is the plant's cost, 1 the bid cap and -1 the floor.
+    `discrete=n` gives n bids.
+
+    ## Observation
+
+    | Field | Length | Meaning |
+    |---|---|---|
+    | `capacity`, `cost` | 1, 1 | Its own |
+    | `hour`, `may_bid` | 1, 1 | The hour of the day; whether this action counts |
+    | `volume`, `output` | 1, 1 | The MW to cut this hour, and its own output |
+    | `outputs` | plants | Everyone's, unless hidden |
+    | `has_results` | 1 | 0 in the first round |
+    | `bids` | plants | Everyone's, in the last round |
+    | `price`, `cut` | 1, 1 | The last round's highest accepted bid, and its own cut |
+    | `step` | 1 | Always 0 |
+
+    ## Reward
+
+    Profit times `10 / (mean agent MW × the highest cost)`. `info` has `profit` (money), `cut` and
+    `volume` (MW), and `price`. A day is 24 rounds, so an episode is 720.
+    """
 
     Options: ClassVar[type[GameOptions]] = CurtailmentOptions
     agent_prefix = "wind"
@@ -70,24 +123,24 @@ class Curtailment(Game):
             float(size.sum()),
         )
         fields = {
-            "capacity": Field(1, largest),
-            "cost": Field(1, price),
-            "hour": Field(1, 23.0),
-            "may_bid": Field(1, 1.0),
-            "volume": Field(1, total),
-            "output": Field(1, size),
-            "outputs": Field(count, largest),
-            "has_results": Field(1, 1.0),
-            "bids": Field(count, max(price, cap / 100)),
-            "price": Field(1, max(price, cap / 100)),
-            "cut": Field(1, size),
+            "capacity": ObservationField(1, largest),
+            "cost": ObservationField(1, price),
+            "hour": ObservationField(1, 23.0),
+            "may_bid": ObservationField(1, 1.0),
+            "volume": ObservationField(1, total),
+            "output": ObservationField(1, size),
+            "outputs": ObservationField(count, largest),
+            "has_results": ObservationField(1, 1.0),
+            "bids": ObservationField(count, max(price, cap / 100)),
+            "price": ObservationField(1, max(price, cap / 100)),
+            "cut": ObservationField(1, size),
         }
         # The paper takes costs and capacities to be common knowledge.
         known = {"costs": self.cost, "capacities": size, "periods": 1, "period_hours": 1.0}
         known |= {"unit_names": case.unit_names, "unit_nodes": ("",) * count, "bid_cap": float(cap)}
-        self._seat(
+        self.set_up(
             Plants(case.unit_names, size, ("wind",) * count, case.owner, case.strategic),
-            [{"bid": Role(self.cost, o.bid_floor, cap)}],
+            [{"bid": BidPart(self.cost, o.bid_floor, cap, CUT_PRICE)}],
             fields,
             periods=1,
             typical_margin=price / 10,
@@ -101,61 +154,63 @@ class Curtailment(Game):
         given = {one_of("plant", name, names): value for name, value in cost.items()}
         return np.array([given.get(name, 0.0) for name in names])
 
-    def _start(self, seeded: bool) -> None:
+    def start_episode(self, seeded: bool) -> None:
         self.weather.start(self.rngs)
-        self.board.post("capacity", self.case.capacity_mw)
-        self.board.post("cost", self.cost)
-        self.board.post("may_bid", 1.0)
+        self.observed.write("capacity", self.case.capacity_mw)
+        self.observed.write("cost", self.cost)
+        self.observed.write("may_bid", 1.0)
 
-    def _next_day(self) -> Day:
-        today, post = self.weather.next_hour(), self.board.post
+    def next_day(self) -> Day:
+        today, write = self.weather.next_hour(), self.observed.write
         if self.options.bid_interval > 1:
             may_bid = self.cycles % self.options.bid_interval == 0
-            post("may_bid", float(may_bid))
+            write("may_bid", float(may_bid))
             if not may_bid and self.outcome:
-                today["standing_bids"] = self.outcome.today["bids"]
-        post("hour", (today["hour"] % 24)[:, None, None])
-        post("volume", today["volume"][:, None, None])
-        post("output", today["outputs"][:, None])
+                today.standing_bids = ClearedHour.of(self.outcome.today).bids
+        write("hour", (today.hour % 24)[:, None, None])
+        write("volume", today.volume[:, None, None])
+        write("output", today.outputs[:, None])
         if not self.options.hide_outputs:
-            post("outputs", today["outputs"][..., None])
+            write("outputs", today.outputs[..., None])
         return today
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
-        asked = values["bid"][:, 0]
+        today, asked = WindHour.of(today), values["bid"][:, 0]
         # Bids are whole pennies, so that equal bids tie. A true cost stands as it is.
         in_pennies = np.where(asked == self.cost, asked, np.rint(asked * PENNIES) / PENNIES)
-        bids = today.get("standing_bids", in_pennies)
-        cut = self.auction.clear(bids, today["outputs"], today["volume"])
+        bids = in_pennies if today.standing_bids is None else today.standing_bids
+        cut = self.auction.clear(bids, today.outputs, today.volume)
         profit = cut.payments - self.cost * cut.volumes
         if self.event_cost.any():
             profit -= self.event_cost * (cut.volumes > 0)
-        return Outcome(today | {"bids": bids}, profit, cut)
+        return Outcome(ClearedHour.of(today, bids=bids), profit, cut)
 
-    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
-        cut, post = outcome.result, self.board.post
+    def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
+        today, cut, write = ClearedHour.of(outcome.today), outcome.result, self.observed.write
         if self.cycles == 0:
-            post("has_results", 1.0)
-        post("bids", outcome.today["bids"][..., None])
-        post("price", cut.price[:, None, None])
-        post("cut", cut.volumes[:, None])
-        volume = outcome.today["volume"][:, None]
+            write("has_results", 1.0)
+        write("bids", today.bids[..., None])
+        write("price", cut.price[:, None, None])
+        write("cut", cut.volumes[:, None])
+        volume = today.volume[:, None]
         return {"cut": self.by_agent(cut.volumes), "price": cut.price[:, None], "volume": volume}
 
     def least_cost(self, today: Day) -> Array:
-        """Leaves out `event_cost`, which no auction of volumes can weigh."""
-        outputs = today["outputs"]
-        cut = self.auction.clear(
-            np.broadcast_to(self.cost, outputs.shape), outputs, today["volume"]
-        )
+        """(copies, 1): the cost of the cheapest cuts `today`.
+
+        It leaves out `event_cost`, which no auction of volumes can weigh.
+        """
+        today = WindHour.of(today)
+        outputs = today.outputs
+        cut = self.auction.clear(np.broadcast_to(self.cost, outputs.shape), outputs, today.volume)
         return cut.volumes @ self.cost[:, None]
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
-        today, cut = outcome.today, outcome.result
+        today, cut = ClearedHour.of(outcome.today), outcome.result
         paid = cut.payments.sum(axis=1)
         by_round = {
-            "demand": today["volume"],  # what the operator buys
-            "load": today["demand"],
+            "demand": today.volume,  # what the operator buys
+            "load": today.demand,
             "system_price": cut.price,
             "shed": 0 * paid,
             "cost": paid - outcome.profit.sum(axis=1),
@@ -163,8 +218,8 @@ class Curtailment(Game):
             "curtailment_cost": paid,
             "dispatch": cut.volumes,
             "accepted": cut.volumes,
-            "offer": today["bids"],
+            "offer": today.bids,
             "marginal_cost": np.broadcast_to(self.cost, cut.volumes.shape),
-            "offer_mw": today["outputs"],
+            "offer_mw": today.outputs,
         }
         return {name: values[:, None] for name, values in by_round.items()}

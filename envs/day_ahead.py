@@ -2,45 +2,116 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field as Limits
+from pydantic import Field
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, warn
+from ..cases.day import Day, GridDay
 from ..cases.load import load_grid
 from ..cases.scenario import Scenario, Shock, Surprises
+from ..core.arrays import Array
+from ..core.errors import InputError, warn
 from ..markets.day_ahead import Clearing, DayAheadAuction
 from ..markets.offers import Offers, truthful
-from .actions import Role
-from .board import Field
-from .game import Day, Game, GameOptions, Outcome, Plants
+from .display.detail import day_ahead_detail
+from .game import Game, Outcome
+from .options import FirstDay, GameOptions, LastDay, Weeks
+from .spaces.bids import BidPart
+from .spaces.grid_fields import grid_fields, write_day, write_plants, write_results
+from .spaces.observations import ObservationField
+from .spaces.ownership import Plants
+from .spaces.supply import SupplyCurves
 
 
 class DayAheadOptions(GameOptions):
+    """The options of `DayAhead-v0`, which every game on a grid takes."""
+
     case: Any = "six_node"
+    """A built-in name, a path or a loaded case."""
     congestion: str = "nodal"
+    """Or `"redispatch"`, which ignores line limits in the day-ahead market."""
     pricing: str = "uniform"
+    """Or `"pay_as_bid"`, `"pay_as_curve"`, a rule that you registered, or `"module:function"`."""
     per_period: bool = False
+    """An offer for each period, in place of one for the day."""
     withholding: bool = False
-    blocks: int | None = Limits(None, ge=2, le=50)
+    """Units may hold back capacity."""
+    blocks: int | None = Field(None, ge=2, le=50)
+    """Offers have this many blocks, in place of a straight line."""
     demand: Path | None = None
+    """A file of total demand in MW, in place of the case's."""
     offer_floor: float | None = None
+    """The lowest offer per MWh, in place of the case's."""
     offer_cap: float | None = None
+    """The highest offer per MWh, in place of the case's."""
     shocks: tuple[Shock, ...] = ()
-    constraints: Any = None  # a function that adds cvxpy constraints to the model
+    """Random changes of demand, and outages, as `gridbid.Shock`s or dicts of their fields."""
+    constraints: Any = None
+    """A function that takes the cvxpy model, and returns more constraints."""
     noise: bool = True
-    weeks: Literal["all", "training", "scoring"] = "all"
+    """Add the case's demand noise, if it has any."""
+    weeks: Weeks = "all"
     start_day: int | dt.date | None = None
-    first_day: int | dt.date | None = None
-    last_day: int | dt.date | None = None
+    """The date or number of each episode's first day. By default it is drawn at random."""
+    first_day: FirstDay = None
+    last_day: LastDay = None
 
 
 class DayAhead(Game):
-    """See docs/day-ahead.md. The other grid games build on this one."""
+    """Once a day, each generator offers a supply curve, and the operator buys the cheapest supply.
+
+    ## Action
+
+    Two numbers in [-1, 1], for the price at no output and at full output. Zero is the true marginal
+    cost, 1 the offer cap and -1 the floor. An action `u` goes `(e^(3|u|) − 1) / (e³ − 1)` of the way
+    there, so steps near zero are 20 times finer than at the ends. If the second price is below the
+    first, the offer is flat at the first. A stepwise cost keeps its steps, shrunk if need be to fit
+    between the two. Actions outside the box are clipped.
+
+    - `withholding=True` adds a third number: the share of capacity above the minimum that is held
+      back, on the same scale. Zero or less withholds nothing.
+    - `per_period=True` repeats the numbers for each period.
+    - `blocks=n` has n block prices, then the n − 1 outputs at which blocks end, in place of the two
+      prices. Each is raised to the one before if it is lower. Truthful blocks follow a stepwise
+      cost; otherwise they are equal, at their mean marginal cost.
+    - `discrete=n` gives `Discrete(n²)`: n mark-ups times n slopes, with 0 truthful. Withholding
+      multiplies that by 4.
+    - With firms, the numbers repeat for each unit of the largest firm, and smaller firms' spare
+      numbers are ignored. A discrete choice applies to all of a firm's units.
+
+    ## Observation
+
+    These fields, in order, for each of the agent's units. `Seats.read` returns one in its own units.
+    Prices are divided by the offer cap, and every value is clipped to ±1,000.
+
+    | Field | Length | Meaning |
+    |---|---|---|
+    | `capacity` | 1 | Over the largest unit's |
+    | `min_output` | 1 | Share of capacity |
+    | `cost` | 2 | True marginal cost at no output and at full output |
+    | `available` | 1 | Share of capacity that is available today |
+    | `weekday` | 1 | Monday is 0 and Sunday 1 |
+    | `weekend` | 1 | A flag |
+    | `season` | 2 | The sine and cosine of the time of year |
+    | `demand` | periods | Today's forecast, over the case's peak |
+    | `has_results` | 1 | 0 on the first day, when the fields below are 0 |
+    | `price`, `dispatch` | periods each | The last day's price at its node, and its output |
+    | `system_price` | 1 | The last day's load-weighted price |
+    | `offer`, `profit` | 2, 1 | Its own, on the last day |
+    | `step` | 1 | The step of the day: always 0 here |
+
+    `state()` has these fields for every unit, strategic or not.
+
+    ## Reward
+
+    The day's profit times `env.reward_scale`, which is the same for all agents:
+    `1 / (mean agent MW × hours in a day × the case's capacity-weighted mean marginal cost)`.
+
+    `info` has `profit` (money), `energy` (MWh), `price` (the mean at its nodes), `system_price` and
+    `shed` (MWh, in the whole market).
+    """
 
     Options: ClassVar[type[GameOptions]] = DayAheadOptions
     info_keys: tuple[str, ...] = ("energy", "price", "system_price", "shed")
@@ -49,15 +120,8 @@ class DayAhead(Game):
         super().__init__(name, copies, **options)
         o = self.options
         self.case = case = load_grid(o.case, o.demand).with_daily_shape()
-        self.currency = case.settings.currency
-        self.floor = case.offer_floor if o.offer_floor is None else o.offer_floor
-        self.cap = case.offer_cap if o.offer_cap is None else o.offer_cap
-        if self.cap <= self.floor:
-            raise InputError(
-                f"offer_cap ({self.cap:g}) must be above offer_floor ({self.floor:g})."
-            )
-        if o.offer_cap is not None and (dear := case.units.cost_a > self.cap).any():
-            warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
+        units, self.currency = case.units, case.settings.currency
+        self.floor, self.cap = self._offer_limits()
         start, first, last = (
             None if day is None else case.day_number(day)
             for day in (o.start_day, o.first_day, o.last_day)
@@ -71,178 +135,96 @@ class DayAhead(Game):
         self.operators: list[Any] = [
             self.auction.operator_for(o.blocks - 1) if o.blocks else self.auction.operator
         ]
-
-        units = case.units
-        self.size = np.maximum(units.available_mw, 1e-6)
-        self.cost_ends = units.cost_a, units.marginal_cost(units.available_mw)
-        self.step_rise = units.step_rise * (units.step_mw + 1e-6 < units.available_mw[:, None])
+        self.supply = SupplyCurves(units, self.floor, self.cap, o.blocks, o.withholding)
+        self.size, self.cost_ends = self.supply.size, self.supply.cost_ends
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = case.periods * case.period_hours
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
-        rules = o.model_dump(exclude={"case", "shocks", "surprises", "day_ahead", "constraints"})
-        nodes = tuple(case.node_names[node] for node in units.node)
-        rules |= {"unit_names": units.names, "unit_nodes": nodes, "history": case.history}
-        rules |= {"offer_floor": float(self.floor), "offer_cap": float(self.cap)}
-        self._seat(
+        self.set_up(
             Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
-            self._steps(),
-            self._fields(),
+            self.bid_parts(),
+            self.observation_fields(),
             periods=case.periods if o.per_period else 1,
             typical_margin=typical_price * self.day_hours,
-            rules=rules | {"periods": case.periods, "period_hours": case.period_hours},
+            rules=self._public_rules(),
         )
+
+    def _offer_limits(self) -> tuple[float, float]:
+        o, case = self.options, self.case
+        floor = case.offer_floor if o.offer_floor is None else o.offer_floor
+        cap = case.offer_cap if o.offer_cap is None else o.offer_cap
+        if cap <= floor:
+            raise InputError(f"offer_cap ({cap:g}) must be above offer_floor ({floor:g}).")
+        if o.offer_cap is not None and (dear := case.units.cost_a > cap).any():
+            warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
+        return floor, cap
+
+    def _public_rules(self) -> dict[str, Any]:
+        case, hidden = self.case, {"case", "shocks", "surprises", "day_ahead", "constraints"}
+        return self.options.model_dump(exclude=hidden) | {
+            "unit_names": case.unit_names,
+            "unit_nodes": tuple(case.node_names[node] for node in case.units.node),
+            "history": case.history,
+            "offer_floor": float(self.floor),
+            "offer_cap": float(self.cap),
+            "periods": case.periods,
+            "period_hours": case.period_hours,
+        }
 
     def _surprises(self) -> Surprises:
         return Surprises()
 
-    def _price_role(self, truthful: Array) -> Role:
-        return Role(truthful, self.floor, self.cap)
+    def _price_role(self, truthful: Array) -> BidPart:
+        """`supply.price`, as games of the first release call it."""
+        return self.supply.price(truthful)
 
-    def _steps(self) -> list[dict[str, Role]]:
-        roles = dict(zip(("low", "high"), map(self._price_role, self.cost_ends), strict=True))
-        if self.options.blocks:
-            roles = self._block_roles(self.options.blocks)
-        return [roles | ({"withheld": Role(0.0, 0.0, 1.0)} if self.options.withholding else {})]
+    def bid_parts(self) -> list[dict[str, BidPart]]:
+        """For each step of a day, the parts of a bid that it reads. Override it to change the action."""
+        return [self.supply.parts()]
 
-    def _block_roles(self, count: int) -> dict[str, Role]:
-        """Truthful blocks are equal, or follow a stepwise cost, and ask their mean marginal cost."""
-        units, size = self.case.units, self.size
-        ends = np.linspace(0, 1, count + 1)[:, None] * size
-        for unit in np.flatnonzero(self.step_rise.any(axis=1)):
-            own = units.step_mw[unit, self.step_rise[unit] > 0]
-            if len(own) < count:
-                ends[1:, unit] = np.r_[
-                    own, np.linspace(own[-1], size[unit], count - len(own) + 1)[1:]
-                ]
-        prices = np.diff(units.cost(ends), axis=0) / np.maximum(np.diff(ends, axis=0), 1e-12)
-        roles = {f"block_price_{i}": self._price_role(price) for i, price in enumerate(prices, 1)}
-        return roles | {
-            f"block_end_{i}": Role(end, 0.0, size) for i, end in enumerate(ends[1:-1], 1)
-        }
+    def observation_fields(self) -> dict[str, ObservationField]:
+        """What each unit observes. Override it to add a field, and write that in `publish`."""
+        return grid_fields(self.case, self.size, self.price_scale)
 
-    def _fields(self) -> dict[str, Field]:
-        periods, price = self.case.periods, self.price_scale
-        return {
-            "capacity": Field(1, float(self.size.max())),
-            "min_output": Field(1, self.size),
-            "cost": Field(2, price),
-            "available": Field(1, self.size),
-            "weekday": Field(1, 6.0),
-            "weekend": Field(1, 1.0),
-            "season": Field(2, 1.0),
-            "demand": Field(periods, float(self.case.total_demand.max())),
-            "has_results": Field(1, 1.0),
-            "price": Field(periods, price),
-            "dispatch": Field(periods, self.size),
-            "system_price": Field(1, price),
-            "offer": Field(2, price),
-            "profit": Field(1, self.size * price * self.day_hours),
-        }
-
-    def _start(self, seeded: bool) -> None:
+    def start_episode(self, seeded: bool) -> None:
         self.scenario.start(self.rngs)
-        self._post_plants()
+        write_plants(self.observed, self.supply)
 
-    def _post_plants(self) -> None:
-        self.board.post("capacity", self.case.units.available_mw)
-        self.board.post("min_output", self.case.units.min_mw)
-        self.board.post("cost", np.array(self.cost_ends))
-
-    def _next_day(self) -> Day:
+    def next_day(self) -> Day:
         today = self.scenario.next_day()
-        self._post_day(today)
+        write_day(self.observed, self.case, today, self.scenario.shares)
         return today
 
-    def _post_day(self, today: Day) -> None:
-        first, day = self.case.date(0), today["day"][:, None, None]
-        weekday = (first.weekday() + day) % 7
-        angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
-        self.board.post("weekday", weekday)
-        self.board.post("weekend", weekday >= 5)
-        self.board.post("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
-        self._post_conditions(today["levels"], today["capacity"])
-
-    def _post_conditions(self, levels: Array, capacity: Array) -> None:
-        self.board.post("available", capacity.mean(axis=1, keepdims=True))
-        self.board.post("demand", levels @ self.scenario.shares.sum(axis=1, keepdims=True))
-
     def curve(self, low: Array, high: Array) -> Offers:
-        """The offer from `low` at no output to `high` at full. It keeps the cost's steps, and never falls."""
-        rise, steps = np.maximum(high - low, 0), self.step_rise.sum(axis=1)
-        if not self.step_rise.size:
-            return Offers(low, rise / (2 * self.size))
-        kept = np.minimum(rise / np.maximum(steps, 1e-12), 1)[..., None] * self.step_rise
-        b = np.maximum(rise - steps, 0) / (2 * self.size)
-        return Offers(low, b, None, self.case.units.step_mw[None, None], kept)
+        """The offer from `low` at no output to `high` at full, both (copies, periods or 1, units)."""
+        return self.supply.line(low, high)
 
-    def _offers(self, today: Day, values: Mapping[str, Array]) -> Offers:
-        if self.options.blocks:
-            prices, ends = (
-                np.maximum.accumulate(
-                    np.stack([v for k, v in values.items() if k.startswith(kind)], -1), -1
-                )
-                for kind in ("block_price", "block_end")
-            )
-            offers = Offers(prices[..., 0], 0 * prices[..., 0], None, ends, np.diff(prices))
-        else:
-            offers = self.curve(values["low"], values["high"])
-        capacity = today["capacity"]
-        if "withheld" in values:
-            least = np.clip(self.case.units.min_mw, 0, capacity)
-            capacity = capacity - values["withheld"] * (capacity - least)
-        return replace(offers, capacity=capacity)
+    def make_offers(self, today: Day, values: Mapping[str, Array]) -> Offers:
+        """The day-ahead offers that `values` make `today`. The arguments are those of `play`."""
+        return self.supply.offers(values, GridDay.of(today).capacity)
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
-        cleared = self.auction.clear(self._offers(today, values), today["levels"])
+        today = GridDay.of(today)
+        cleared = self.auction.clear(self.make_offers(today, values), today.levels)
         return Outcome(today, cleared.daily_profit, cleared)
 
-    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
-        return self._publish_day_ahead(outcome.result, outcome.profit)
-
-    def _publish_day_ahead(self, cleared: Clearing, profit: Array) -> dict[str, Array]:
-        offers, hours = cleared.offers, self.case.period_hours
-        system_price = cleared.solved.system_price.mean(axis=1, keepdims=True)
-        ends = [v.mean(axis=1) for v in (offers.a, offers.marginal(self.size))]
-        self.board.post("has_results", 1.0)
-        self.board.post("price", cleared.unit_prices)
-        self.board.post("dispatch", cleared.dispatch)
-        self.board.post("system_price", system_price[..., None])
-        self.board.post("offer", np.stack(ends, axis=1))
-        self.board.post("profit", profit[:, None])
+    def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
+        cleared: Clearing = outcome.result
+        write_results(self.observed, cleared, outcome.profit, self.size)
         return {
             "energy": self.by_agent(cleared.energy),
             "price": self.agent_mean(np.einsum("ctu->cu", cleared.unit_prices)) / self.case.periods,
-            "system_price": system_price,
-            "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * hours,
+            "system_price": cleared.solved.system_price.mean(axis=1, keepdims=True),
+            "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
         }
 
     def least_cost(self, today: Day) -> Array:
-        return self._least_cost(self.auction, today["levels"], today["capacity"])
+        today = GridDay.of(today)
+        return self._least_cost(self.auction, today.levels, today.capacity)
 
     def _least_cost(self, auction: DayAheadAuction, levels: Array, capacity: Array) -> Array:
         best = auction.clear(truthful(self.case, capacity), levels)
         return best.cost + self.case.shortage_price * best.solved.total_shed
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
-        return self._day_ahead_detail(outcome.result)
-
-    def _day_ahead_detail(self, cleared: Clearing) -> dict[str, Array]:
-        offers, output = cleared.offers, cleared.dispatch
-        return {
-            "demand": cleared.solved.total_demand,
-            "system_price": cleared.solved.system_price,
-            "shed": cleared.solved.total_shed,
-            "cost": cleared.cost,
-            "consumer_cost": cleared.load_payment,
-            "period_profit": cleared.profit,
-            "dispatch": output,
-            "accepted": output,
-            "offer": offers.marginal(output),
-            "marginal_cost": self.case.units.marginal_cost(output),
-            "offer_a": offers.a,
-            "offer_b": offers.b,
-            "offer_mw": offers.capacity,
-            **({"step_mw": offers.step_mw, "step_rise": offers.step_rise} if offers.steps else {}),
-            "prices": cleared.prices,
-            "flows": cleared.circuit_flows,
-        }
+        return day_ahead_detail(outcome.result)

@@ -1,63 +1,90 @@
-"""The base of every game: agents, spaces and the episode. State is batched over copies."""
+"""The base of every game: its episode, and the methods that state its rules."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
-from pydantic import Field as Limits
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, one_of, suggest, whole
-from ..cases.limits import MAX_COPIES, MAX_NUMBERS
-from ..cases.text import Names, Schema, validate
-from .actions import ActionMap, Role, grid
-from .board import BOUND, Board, Field
-from .seats import Seats
+from ..cases.day import Day
+from ..core.arrays import Array
+from ..core.errors import InputError, whole
+from ..core.limits import MAX_COPIES, MAX_NUMBERS
+from ..core.schema import describe, validate
+from ..core.seeds import generators
+from .options import GameOptions
+from .spaces.bids import BidPart
+from .spaces.joint import JointActions, box
+from .spaces.observations import BOUND, ObservationField, ObservationTable
+from .spaces.ownership import Ownership, Plants
+from .spaces.seats import Seats
 
-# The conditions and results so far of one day (in curtailment, one round), by copy.
-Day = dict[str, Array]
-DEFAULT_LEVELS = 10
-
-
-class GameOptions(Schema):
-    max_cycles: int | None = Limits(None, ge=1)
-    engine: str = "clarabel"
-    discrete: bool | int = False
-    strategic: Names | None = None
-    firms: bool = True
-    owners: dict[str, Names] = {}  # firms and their units, in place of the case's
-    reward_scale: float | None = Limits(None, gt=0)
-
-
-class Plants(NamedTuple):
-    """The units of a game, whether or not they bid strategically."""
-
-    names: tuple[str, ...]
-    capacity: Array
-    technology: tuple[str, ...]
-    owner: tuple[str, ...]
-    strategic: Array
+# The first release's names for the methods that a game overrides or calls. Either name works.
+FORMER_NAMES = {
+    "set_up": "_seat",
+    "start_episode": "_start",
+    "next_day": "_next_day",
+    "publish": "_publish",
+    "bid_parts": "_steps",
+    "observation_fields": "_fields",
+    "make_offers": "_offers",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    today: Day  # with what this step added
-    profit: Array  # (copies, units)
-    result: Any  # the auction's own result
+    """What one step of a day came to.
+
+    Attributes:
+        today: The day, with whatever this step adds for the next.
+        profit: (copies, units) money.
+        result: The auction's own result, such as a `Clearing`.
+    """
+
+    today: Day
+    profit: Array
+    result: Any
 
 
 class Step(NamedTuple):
-    observations: Array  # (copies, agents, features)
-    rewards: Array  # (copies, agents)
-    info: dict[str, Array]  # each (copies, agents)
+    """What agents get from `Game.reset` and `Game.step`.
+
+    Attributes:
+        observations: (copies, agents, features) float32.
+        rewards: (copies, agents) profit times `reward_scale`.
+        info: Arrays of (copies, agents), with `profit` in money.
+        truncated: Whether the episode has ended, in all copies.
+    """
+
+    observations: Array
+    rewards: Array
+    info: dict[str, Array]
     truncated: bool
 
 
 class Game(ABC):
-    """A subclass states its rules in `play`, which changes nothing, and calls `_seat` to set up."""
+    """A market in which agents bid, for a batch of copies at once.
+
+    A subclass calls `set_up` as it is made, and fills in the abstract methods. To change a
+    built-in game, subclass that one. Its docstring gains a section that lists its `Options`.
+
+    Args:
+        name: The name that it is made under.
+        copies: How many independent markets it holds.
+        **options: The fields of `Options`.
+
+    Attributes:
+        agents: The agents' names in the game.
+        agent_names: Their names in the case, by their names in the game.
+        slots: (agents, slots) positions of each agent's units, or -1 for an empty slot.
+        steps: For each step of a day, the names of the parts of a bid that it reads.
+        offers: What each unit's actions stand for.
+        observed: What each unit knows. `next_day` and `publish` write to it.
+        today: The day that is being played.
+        outcome: The last step's outcome, or None after a reset.
+    """
 
     Options: ClassVar[type[GameOptions]]
     agent_prefix = "gen"
@@ -68,6 +95,13 @@ class Game(ABC):
     case: Any
     operators: Sequence[Any] = ()  # what clears its auctions
 
+    def __init_subclass__(cls) -> None:
+        _link_former_names(cls)
+        if cls.__doc__ and hasattr(cls, "Options"):
+            cls.__doc__ = (
+                f"{inspect.cleandoc(cls.__doc__)}\n\n## Options\n\n{describe(cls.Options)}"
+            )
+
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         self.name, self.copies = name, whole("The number of copies", copies, 1, MAX_COPIES)
         self.options: Any = validate(self.Options, options, name)
@@ -76,111 +110,107 @@ class Game(ABC):
 
     @abstractmethod
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
-        """Clears and settles one step. Each role's values are (copies, periods or 1, units)."""
+        """Clears and settles one step. It must change nothing, so that a search can replay it.
+
+        Args:
+            today: The day so far. Its batch may have any number of copies.
+            step: Which step of the day this is, from 0.
+            values: By name, each part of the bids, as (copies, periods or 1, units).
+        """
 
     @abstractmethod
     def detail(self, outcome: Outcome) -> dict[str, Array]:
-        """A step's results for the record, each (copies, periods, ...)."""
+        """The results of `outcome` for records and pictures, each (copies, periods, ...)."""
 
     @abstractmethod
     def least_cost(self, today: Day) -> Array:
-        """(copies, periods): the true cost of the best possible dispatch, shedding included."""
+        """(copies, periods): the true cost per hour of the best dispatch `today`, with shedding."""
 
     @abstractmethod
-    def _start(self, seeded: bool) -> None:
-        """Begins an episode, drawing from `self.rngs`."""
+    def start_episode(self, seeded: bool) -> None:
+        """Begins an episode, drawing from `self.rngs`. They are new ones if `seeded`."""
 
     @abstractmethod
-    def _next_day(self) -> Day:
-        """Draws a day, and posts what is known of it."""
+    def next_day(self) -> Day:
+        """Draws a day and returns it, and writes what agents know of it to `self.observed`."""
 
     @abstractmethod
-    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
-        """Posts a step's results, and returns the `info_keys`, each (copies, agents or 1)."""
+    def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
+        """Writes the `outcome` of this `step` of the day to `self.observed`.
 
-    def _seat(
+        Returns:
+            An array of (copies, agents or 1) for each of `info_keys`.
+        """
+
+    def set_up(
         self,
         plants: Plants,
-        steps: Sequence[Mapping[str, Role]],
-        fields: Mapping[str, Field],
+        steps: Sequence[Mapping[str, BidPart]],
+        fields: Mapping[str, ObservationField],
         periods: int,
         typical_margin: float,
         rules: Mapping[str, Any],
     ) -> None:
-        """`typical_margin` is the profit per MW of capacity that earns a reward of 1."""
-        if self.options.owners:
-            firm_of = {u: firm for firm, owned in self.options.owners.items() for u in owned}
-            for unit in firm_of:
-                one_of("unit", unit, plants.names)
-            plants = plants._replace(owner=tuple(firm_of.get(u, "") for u in plants.names))
-        self.plants, self.rules = plants, {**rules, "case_name": self.case.name}
-        self.rules["rounds_per_day"] = self.rounds_per_day
-        firms = _firms(plants, self.options.strategic, self.options.firms)
-        self.agents = tuple(f"{self.agent_prefix}_{i}" for i in range(len(firms)))
-        self.agent_names = dict(zip(self.agents, (name for name, _ in firms), strict=True))
-        self.slots = np.full((len(firms), max(len(units) for _, units in firms)), -1)
-        for row, (_, owned) in zip(self.slots, firms, strict=True):
-            row[: len(owned)] = owned
-        self.capacity = plants.capacity[self.slots] * (self.slots >= 0)
-        size = max(float(self.capacity.sum(axis=1).mean()), 1e-3)
-        self.reward_scale: float = self.options.reward_scale or 1 / (size * typical_margin)
+        """Makes the agents and their spaces.
 
-        units = len(plants.names)
-        self.action_map = ActionMap.of({k: v for s in steps for k, v in s.items()}, units, periods)
-        self._set_action_space([tuple(step) for step in steps])
+        Args:
+            plants: The units.
+            steps: For each step of a day, the parts of a bid that it reads, by name.
+            fields: What each unit observes.
+            periods: How many offers a unit makes for a day.
+            typical_margin: The profit per MW of capacity that earns a reward of 1.
+            rules: What policies may know of the market, with `periods` and `period_hours`.
+        """
+        o, units = self.options, len(plants.names)
+        self.plants = plants.owned_by(o.owners) if o.owners else plants
+        self.rules = {**rules, "case_name": self.case.name, "rounds_per_day": self.rounds_per_day}
+        self.ownership = owned = Ownership(self.plants, self.agent_prefix, o.strategic, o.firms)
+        self.agents, self.agent_names = owned.agents, owned.names
+        self.slots, self.capacity = owned.slots, owned.capacity
+        size = max(float(self.capacity.sum(axis=1).mean()), 1e-3)
+        self.reward_scale: float = o.reward_scale or 1 / (size * typical_margin)
+        self.max_cycles: int = o.max_cycles or self.episode_days * self.rounds_per_day * len(steps)
+
+        self._joint = joint = JointActions(steps, self.slots, units, periods, o.discrete)
+        self.action_space, self.offers, self.grid = joint.space, joint.offers, joint.grid
+        self.steps, self.roles = tuple(tuple(step) for step in steps), joint.offers.roles
+
         if self.copies * units * sum(field.length for field in fields.values()) > MAX_NUMBERS:
             raise InputError(
                 f"{self.copies:,} copies of this case pass the limit of {MAX_NUMBERS:,} observed numbers."
             )
-        self.board = Board({**fields, "step": Field(1, 1.0)}, self.copies, units)
-        width = self.board.rows.shape[-1]
-        self.observation_space = _box(BOUND, self.slots.shape[1] * width)
-        self.state_space = _box(BOUND, units * width)
+        self.observed = ObservationTable(
+            {**fields, "step": ObservationField(1, 1.0)}, self.copies, units
+        )
+        self.board, self.action_map = self.observed, self.offers  # the first release's names
+        width = self.observed.rows.shape[-1]
+        self.observation_space = box(BOUND, self.slots.shape[1] * width)
+        self.state_space = box(BOUND, units * width)
 
-    def _set_action_space(self, steps: Sequence[tuple[str, ...]]) -> None:
-        self.steps = tuple(steps)
-        self.roles = tuple(role for step in steps for role in step)
-        self.max_cycles: int = (
-            self.options.max_cycles or self.episode_days * self.rounds_per_day * len(steps)
-        )
-        periods, discrete = self.action_map.truthful.shape[1], self.options.discrete
-        self.offers = self.action_map.select(np.arange(len(self.plants.names)), self.roles)
-        self.grid: Array | None = None
-        self.action_space: spaces.Space[Any] = _box(
-            1.0, self.slots.shape[1] * periods * len(self.roles)
-        )
-        if discrete is not False:
-            if periods > 1:
-                raise InputError("A discrete grid has one offer a day, so it excludes per_period.")
-            levels = DEFAULT_LEVELS if discrete is True else whole("discrete", discrete, 2, 100)
-            self.grid = grid(self.roles, np.linspace(0, 1, levels))
-            self.action_space = spaces.Discrete(len(self.grid))
+    _seat = set_up
 
     def index(self, agent: str) -> int:
-        """An agent's position, from its name in the game or in the case."""
-        for names in (self.agents, tuple(self.agent_names.values())):
-            if agent in names:
-                return names.index(agent)
-        hint = suggest(agent, [*self.agents, *self.agent_names.values()])
-        if agent in self.plants.names:
-            hint = "That unit is not strategic, or belongs to a firm."
-        raise InputError(f"Unknown agent {agent!r}. {hint}")
+        """The position of `agent`, which is its name in the game or in the case."""
+        return self.ownership.index(agent)
 
     def select(self, agents: Sequence[str] | str | None) -> list[str]:
-        """Some agents' names in the game. None is all of them, and "largest" is by capacity."""
-        if agents is None:
-            return list(self.agents)
-        if agents == "largest" and agents not in self.agent_names.values():
-            return [self.agents[self.capacity.sum(axis=1).argmax()]]
-        if not isinstance(agents, Iterable) or not agents:
-            raise InputError(
-                f"Name at least one agent, such as {self.agents[0]!r}, not {agents!r}."
-            )
-        return [
-            self.agents[self.index(a)] for a in ([agents] if isinstance(agents, str) else agents)
-        ]
+        """The names in the game of some `agents`. None is all, and "largest" goes by capacity."""
+        return self.ownership.select(agents)
+
+    def by_agent(self, values: Array) -> Array:
+        """(copies, agents): the sum of (copies, units) `values` over each agent's units."""
+        return self.ownership.total(values)
+
+    def agent_mean(self, values: Array) -> Array:
+        """(copies, agents): the mean of (copies, units) `values` over each agent's units."""
+        return self.by_agent(values) / (self.slots >= 0).sum(axis=1)
+
+    def decode(self, actions: Array) -> dict[str, Array]:
+        """The `values` for `play`, from (copies, agents, ...) `actions`. Other units are truthful."""
+        return self._joint.decode(actions)
 
     def seats(self, agents: Sequence[int] | Array) -> Seats:
+        """What a policy is told, when it plays the `agents` at these positions."""
         slots = self.slots[np.asarray(agents)]
         return Seats(
             agents=tuple(self.agents[i] for i in agents),
@@ -194,62 +224,45 @@ class Game(ABC):
             capacity=self.capacity[np.asarray(agents)],
             offers=self.offers.select(slots, self.roles),
             grid=self.grid,
-            fields=self.board.slices,
-            scales={name: scale[slots] for name, scale in self.board.scales.items()},
+            fields=self.observed.slices,
+            scales={name: scale[slots] for name, scale in self.observed.scales.items()},
         )
 
-    def by_agent(self, values: Array) -> Array:
-        """Sums (copies, units) over each agent's units."""
-        if self.slots.shape[1] == 1:
-            return values[:, self.slots[:, 0]]
-        return (values[:, self.slots] * (self.slots >= 0)).sum(axis=-1)
-
-    def agent_mean(self, values: Array) -> Array:
-        return self.by_agent(values) / (self.slots >= 0).sum(axis=1)
-
-    def decode(self, actions: Array) -> dict[str, Array]:
-        """Each role's values, from (copies, agents, ...) actions. Other units are truthful."""
-        units, periods, roles = self.offers.truthful.shape
-        by_unit = np.zeros((len(actions), units + 1, periods, roles))
-        if self.grid is None:
-            actions = np.clip(actions, -1, 1).reshape(len(actions), *self.slots.shape, -1, roles)
-        else:
-            actions = self.grid[actions.astype(int)][:, :, None, None]
-        by_unit[:, self.slots] = actions
-        values = self.offers.values(by_unit[:, :-1])
-        return dict(zip(self.roles, values.transpose(3, 0, 2, 1), strict=True))
-
     def reset(self, rngs: Sequence[np.random.Generator] | None = None) -> Step:
-        """`rngs` has a generator for each copy. Without it, the last ones go on."""
+        """Begins an episode, and returns its first observations.
+
+        Args:
+            rngs: A generator for each copy. Without them, the last ones go on.
+        """
         seeded = rngs is not None or not self.rngs
         if seeded:
             self.rngs = rngs or generators(None, self.copies)
         self.cycles, self.step_of_day, self.outcome = 0, 0, None
-        self.board.rows[:] = 0
-        self._start(seeded)
-        self.today = self._next_day()
+        self.observed.rows[:] = 0
+        self.start_episode(seeded)
+        self.today = Day.of(self.next_day())
         shape = (self.copies, len(self.agents))
         info = {key: np.zeros(shape) for key in ("profit", *self.info_keys)}
-        return Step(self.board.view(self.slots), np.zeros(shape), info, False)
+        return Step(self.observed.view(self.slots), np.zeros(shape), info, False)
 
     def step(self, actions: Array) -> Step:
-        """`actions` is (copies, agents, ...), and has been checked."""
+        """Plays (copies, agents, ...) `actions`, which the caller has checked, and returns the results."""
         self.require_reset()
         step, self.actions = self.step_of_day, actions
         self.outcome = outcome = self.play(self.today, step, self.decode(actions))
         profit = self.by_agent(outcome.profit)
-        published = self._publish(outcome, step)
+        published = self.publish(outcome, step)
         info = {"profit": profit} | {key: published[key] + 0 * profit for key in self.info_keys}
         self.cycles, self.info = self.cycles + 1, info
         self.step_of_day = (step + 1) % len(self.steps)
-        self.today = outcome.today if self.step_of_day else self._next_day()
+        self.today = Day.of(outcome.today if self.step_of_day else self.next_day())
         if len(self.steps) > 1:
-            self.board.post("step", self.step_of_day)
+            self.observed.write("step", self.step_of_day)
         truncated = self.cycles >= self.max_cycles
-        return Step(self.board.view(self.slots), profit * self.reward_scale, info, truncated)
+        return Step(self.observed.view(self.slots), profit * self.reward_scale, info, truncated)
 
     def quickest(self) -> "Game":
-        """A twin whose `play` uses the compiled engine, where that covers these options."""
+        """A twin whose `play` uses the compiled engine, or itself where that is no gain."""
         if self.options.engine == "compiled":
             return self
         options = dict(self.options) | {"case": self.case, "engine": "compiled"}
@@ -262,45 +275,19 @@ class Game(ABC):
     def state(self) -> Array:
         """(copies, features): what every unit knows, strategic or not."""
         self.require_reset()
-        return self.board.view(np.arange(len(self.plants.names))[None])[:, 0]
+        return self.observed.view(np.arange(len(self.plants.names))[None])[:, 0]
 
     def require_reset(self) -> None:
+        """Raises `InputError` if no episode has begun."""
         if not self.rngs:
             raise InputError("Call reset() first.")
 
 
-def generators(seed: int | Sequence[int | None] | None, copies: int) -> list[np.random.Generator]:
-    """Copy i of a seeded batch plays the same days as a single game with `seed + i`."""
-    if isinstance(seed, Sequence | np.ndarray):
-        if len(seed) != copies:
-            raise InputError(f"There are {len(seed)} seeds for {copies} copies.")
-        return [generators(one, 1)[0] for one in seed]
-    first = None if seed is None else whole("The seed", seed, 0)
-    return [np.random.default_rng(None if first is None else first + i) for i in range(copies)]
-
-
-def _box(bound: float, size: int) -> spaces.Box:
-    return spaces.Box(-bound, bound, (size,), np.float32)
-
-
-def _firms(
-    plants: Plants, chosen: Sequence[str] | None, by_owner: bool
-) -> list[tuple[str, list[int]]]:
-    """The name and units of each agent. `chosen` names units, owners or technologies."""
-    strategic = plants.strategic
-    if chosen is not None:
-        strategic = np.zeros(len(plants.names), bool)
-        labels = (plants.names, plants.owner, plants.technology)
-        for name in chosen:
-            column = next((names for names in labels if name and name in names), None)
-            if column is None:
-                hint = suggest(name, [label for names in labels for label in names if label])
-                raise InputError(f"strategic: unknown unit, owner or technology {name!r}. {hint}")
-            strategic |= np.array(column) == name
-    if not strategic.any():
-        raise InputError("No unit is strategic, so the game has no agents.")
-    firms: dict[tuple[str, bool], list[int]] = {}
-    for unit in np.flatnonzero(strategic).tolist():
-        owner = plants.owner[unit] if by_owner else ""
-        firms.setdefault((owner or plants.names[unit], bool(owner)), []).append(unit)
-    return [(name, units) for (name, _), units in firms.items()]
+def _link_former_names(game: type) -> None:
+    """Gives each method that the class or a mixin defines both of its names."""
+    for names in FORMER_NAMES.items():
+        owner = next((base for base in game.__mro__ if vars(base).keys() & names), Game)
+        if owner is game or not issubclass(owner, Game):
+            method = next(vars(owner)[name] for name in names if name in vars(owner))
+            for name in set(names) - vars(game).keys():
+                setattr(game, name, method)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.errors import InputError
-from .game import Game, Step, generators
+from ..core.errors import InputError
+from ..core.seeds import generators
+from .game import Game, Step
 from .policy import Lineup, Policy, PolicyLike, checked
 
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, suggest
-from .registry import POLICIES, load
+from ..core.arrays import Array
+from ..core.errors import InputError, suggest
+from ..core.registry import load
+from .registry import POLICIES
 
 if TYPE_CHECKING:
-    from .seats import Seats
+    from .spaces.seats import Seats
 
 
 @runtime_checkable

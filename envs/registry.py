@@ -1,36 +1,32 @@
 """Games and policies by name. Entries are import paths, so listing them loads nothing."""
 
-import importlib
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..cases.errors import InputError, one_of
-
-
-class Entry(NamedTuple):
-    target: Any  # a class, or "module:Class"
-    summary: str
-
+from ..core.errors import InputError, one_of
+from ..core.registry import Entry, load
 
 GAMES: dict[str, Entry] = {}
 POLICIES: dict[str, Entry] = {}
-
-
-def load(target: Any) -> Any:
-    if not isinstance(target, str):
-        return target
-    module, _, name = target.partition(":")
-    try:
-        return getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot load {target!r}: {error}.") from error
 
 
 def game_name(name: str) -> str:
     return one_of("environment", str(name).removeprefix("gridbid/"), GAMES)
 
 
+def game_class(name: str) -> Any:
+    """The `Game` subclass behind an environment's `name`. Its `help()` is that game's manual.
+
+    Example:
+        >>> import gridbid
+        >>> "## Action" in gridbid.game_class("DayAhead-v0").__doc__
+        True
+    """
+    return load(GAMES[game_name(name)].target)
+
+
 def options_of(name: str) -> list[str]:
-    return list(load(GAMES[game_name(name)].target).Options.model_fields)
+    """The names of the options that the environment `name` takes."""
+    return list(game_class(name).Options.model_fields)
 
 
 def make_game(name: str | type, copies: int = 1, /, **options: Any) -> Any:
@@ -43,4 +39,4 @@ def make_game(name: str | type, copies: int = 1, /, **options: Any) -> Any:
     if isinstance(name, type):
         return name(name.__name__, copies, **options)
     name = game_name(name)
-    return load(GAMES[name].target)(name, copies, **options)
+    return game_class(name)(name, copies, **options)

@@ -1,30 +1,81 @@
-"""`TransmissionRights`: agents buy transmission rights, then bid day-ahead while they hold them."""
+"""`TransmissionRights-v0`: agents buy transmission rights, then bid day-ahead while they hold them."""
 
-from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field as Limits
 
-from ..cases.arrays import Array
-from ..cases.errors import InputError, one_of
+from ..cases.day import Day, GridDay
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of
 from ..markets.day_ahead import Clearing
 from ..markets.hub_auction import HubAuction
-from ..markets.offers import truthful
 from ..markets.rights import scaled_down
-from .actions import Role
-from .board import Field
 from .day_ahead import DayAhead, DayAheadOptions
-from .game import Day, GameOptions, Outcome
+from .game import Outcome
+from .options import GameOptions
+from .spaces import bids
+from .spaces.bids import BidPart
+from .spaces.observations import ObservationField
 
 
 class RightsOptions(DayAheadOptions):
-    hub: str | None = None  # by default, the node with the most load
+    """The options of `TransmissionRights-v0`. Congestion must be nodal, and pricing uniform."""
+
+    hub: str | None = None
+    """The node at the other end of every right. By default, the one with the most load."""
+
+
+@dataclass(eq=False, kw_only=True)
+class RightsDay(GridDay):
+    """A day whose rights have been sold. Arrays are (copies, units).
+
+    Attributes:
+        rights: MW that are held, positive to the hub.
+        right_prices: What 1 MW to the hub cost, per hour.
+    """
+
+    rights: Array
+    right_prices: Array
+
+
+@dataclass(eq=False, kw_only=True)
+class PaidRightsDay(RightsDay):
+    """A day whose rights have been paid. Arrays are (copies, units).
+
+    Attributes:
+        rights_payment: Money for the day.
+        right_values: What 1 MW to the hub was owed, per hour.
+    """
+
+    rights_payment: Array
+    right_values: Array
 
 
 class TransmissionRights(DayAhead):
-    """See docs/transmission-rights.md."""
+    """Generators bid for a right between their node and a hub, and then offer day-ahead.
+
+    ## Action
+
+    Two numbers for the first step of a day, then those of `DayAhead-v0` for the second, all on
+    that game's scale.
+
+    | Number | 0 | ±1 |
+    |---|---|---|
+    | MW | No right | The unit's capacity: positive to the hub, negative from it |
+    | The most that it will pay, per MWh | Nothing | ± the offer cap less the floor |
+
+    ## Observation
+
+    The fields of `DayAhead-v0`, and before `step`: `right` (the MW held), `right_price` (of 1 MW to
+    the hub, in the last auction) and `right_value` (what that paid on the last day).
+
+    ## Reward
+
+    The first step pays minus the cost of the rights. The second pays energy profit plus their
+    payout. `info` adds `rights` (MW) and `rights_payment` (money) to the keys of `DayAhead-v0`.
+    """
 
     Options: ClassVar[type[GameOptions]] = RightsOptions
     info_keys = (*DayAhead.info_keys, "rights", "rights_payment")
@@ -60,100 +111,52 @@ class TransmissionRights(DayAhead):
         """(copies, periods, units): what 1 MW to the hub pays."""
         return cleared.prices[..., self.hub, None] - cleared.unit_prices
 
-    def _steps(self) -> list[dict[str, Role]]:
+    def bid_parts(self) -> list[dict[str, BidPart]]:
         mw, price = self.case.units.available_mw, self._highest_bid()
         return [
-            {"right_mw": Role(0.0, -mw, mw), "right_price": Role(0.0, -price, price)},
-            *super()._steps(),
+            {
+                "right_mw": BidPart(0.0, -mw, mw, bids.RIGHT_MW),
+                "right_price": BidPart(0.0, -price, price, bids.RIGHT_PRICE),
+            },
+            *super().bid_parts(),
         ]
 
-    def _fields(self) -> dict[str, Field]:
-        return super()._fields() | {
-            "right": Field(1, self.size),
-            "right_price": Field(1, self.price_scale),
-            "right_value": Field(1, self.price_scale),
+    def observation_fields(self) -> dict[str, ObservationField]:
+        return super().observation_fields() | {
+            "right": ObservationField(1, self.size),
+            "right_price": ObservationField(1, self.price_scale),
+            "right_value": ObservationField(1, self.price_scale),
         }
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         if step == 0:
             # A right lasts the day, so with actions by period their mean counts.
-            held, price = self._award(today, *(values[role].mean(axis=1) for role in self.steps[0]))
-            return Outcome(
-                today | {"rights": held, "right_prices": price},
-                -price * held * self.day_hours,
-                None,
-            )
+            mw, bid = values["right_mw"].mean(axis=1), values["right_price"].mean(axis=1)
+            held, price = self._award(today, mw, bid)
+            today = RightsDay.of(today, rights=held, right_prices=price)
+            return Outcome(today, -price * held * self.day_hours, None)
         energy = super().play(today, step, values)
         cleared: Clearing = energy.result
         spread = self._spread(cleared)
-        paid = self._paid(spread * today["rights"][:, None], cleared)
+        paid = self._paid(spread * RightsDay.of(today).rights[:, None], cleared)
         payment = paid.sum(axis=1) * self.case.period_hours
-        results = {"rights_payment": payment, "right_values": spread.mean(axis=1)}
-        return Outcome(today | results, energy.profit + payment, cleared)
+        today = PaidRightsDay.of(today, rights_payment=payment, right_values=spread.mean(axis=1))
+        return Outcome(today, energy.profit + payment, cleared)
 
-    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
-        today = outcome.today
-        rights = {"rights": self.by_agent(today["rights"])}
+    def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
+        today = RightsDay.of(outcome.today)
+        rights = {"rights": self.by_agent(today.rights)}
         if step == 0:
-            self.board.post("right", today["rights"][:, None])
-            self.board.post("right_price", today["right_prices"][:, None])
+            self.observed.write("right", today.rights[:, None])
+            self.observed.write("right_price", today.right_prices[:, None])
             rights["rights_payment"] = self.by_agent(outcome.profit)
             return dict.fromkeys(DayAhead.info_keys, np.zeros((self.copies, 1))) | rights
-        self.board.post("right_value", today["right_values"][:, None])
-        rights["rights_payment"] = self.by_agent(today["rights_payment"])
-        return super()._publish(outcome, step) | rights
+        today = PaidRightsDay.of(today)
+        self.observed.write("right_value", today.right_values[:, None])
+        rights["rights_payment"] = self.by_agent(today.rights_payment)
+        return super().publish(outcome, step) | rights
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
-        rights = {name: outcome.today[name][:, None] for name in ("rights", "right_prices")}
+        today = RightsDay.of(outcome.today)
+        rights = {"rights": today.rights[:, None], "right_prices": today.right_prices[:, None]}
         return rights if outcome.result is None else super().detail(outcome) | rights
-
-
-class PricedRightsOptions(RightsOptions):
-    memory_days: int = Limits(7, ge=1, le=10_000)  # over which speculators average a path's payout
-
-
-class PricedRights(TransmissionRights):
-    """`TransmissionRights-v1`. Speculators trade any amount at each path's recent mean payout.
-
-    So that is the auction's price, and they take the other side of whatever the agents buy.
-    """
-
-    Options: ClassVar[type[GameOptions]] = PricedRightsOptions
-
-    def _open_rights_market(self) -> None:
-        self.payouts: deque[Array] = deque(maxlen=self.options.memory_days)
-
-    def _highest_bid(self) -> float:
-        return max(self.case.shortage_price, self.cap - self.floor)
-
-    def _award(self, today: Day, mw: Array, bid: Array) -> tuple[Array, Array]:
-        price = today["speculators_price"]
-        # The allowance keeps a rounding error in the price of a free path from deciding.
-        return np.where(bid >= np.sign(mw) * price - 1e-6, mw, 0), price
-
-    def _paid(self, owed: Array, cleared: Clearing) -> Array:
-        return owed
-
-    def _fields(self) -> dict[str, Field]:
-        return super()._fields() | {"speculators_price": Field(1, self.price_scale)}
-
-    def _start(self, seeded: bool) -> None:
-        if seeded:  # like rivals that learn, speculators remember earlier episodes
-            self.payouts.clear()
-        super()._start(seeded)
-
-    def _next_day(self) -> Day:
-        today = super()._next_day()
-        if self.payouts:
-            price = np.mean(self.payouts, axis=0)
-        else:
-            # With no past, they expect truthful offers. Like the agents, they see no outages.
-            offers = truthful(self.case, self.case.capacity_on(today["day"]))
-            price = self._spread(self.auction.clear(offers, today["levels"])).mean(axis=1)
-        self.board.post("speculators_price", price[:, None])
-        return today | {"speculators_price": price}
-
-    def _publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
-        if step == 1:
-            self.payouts.append(outcome.today["right_values"])
-        return super()._publish(outcome, step)

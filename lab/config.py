@@ -13,17 +13,18 @@ from pydantic import Field
 
 from .. import configs
 from ..agents.settings import Training
-from ..cases.errors import InputError, one_of, suggest, warn
-from ..cases.limits import MAX_NESTING
 from ..cases.load import case_names
-from ..cases.text import Names, Schema, read_toml, validate
-from ..cases.workbook import SUFFIXES
+from ..cases.tables.text import read_toml
+from ..cases.tables.workbook import SUFFIXES
+from ..core.errors import InputError, one_of, suggest, warn
+from ..core.limits import MAX_NESTING
+from ..core.schema import Names, Schema, validate
 from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game, options_of
-from .holdout import held_out
-from .inputs import map_paths
+from .scoring.holdout import held_out
+from .support.inputs import map_paths
 
 BUILT_IN = Path(configs.__file__).parent
 LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it

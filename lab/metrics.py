@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..cases.arrays import Array
-from ..cases.errors import warn, whole
+from ..core.arrays import Array
+from ..core.errors import warn, whole
 from ..envs.game import Game
 from ..envs.policy import PolicyLike
-from .console import progress
 from .record import Record
-from .search import CANDIDATES, Play, best_replies, constant_actions, payoffs
+from .scoring.search import CANDIDATES, PlayedDay, best_replies, constant_actions, payoffs
+from .support.console import progress
 
 Agents = Sequence[str] | str | None
 SEARCH_DAYS = 30  # a longer record is sampled, unless `days` is None
@@ -114,27 +114,27 @@ class Findings(NamedTuple):
         return gain / max(gain + abs(self.profit), 1e-9)
 
 
-def _sample(record: Record, days: int | None) -> list[Play]:
+def _sample(record: Record, days: int | None) -> list[PlayedDay]:
     """Evenly spaced, and ending on the last."""
     total = len(record.plays)
     count = total if days is None else min(whole("days", days) * record.game.rounds_per_day, total)
     return [record.plays[total * (i + 1) // count - 1] for i in range(count)]
 
 
-def _truthful(plays: Sequence[Play], chosen: Sequence[int]) -> list[Play]:
+def _truthful(plays: Sequence[PlayedDay], chosen: Sequence[int]) -> list[PlayedDay]:
     """The same days, with the chosen agents truthful and the others as they played."""
     others = ~np.isin(np.arange(len(plays[0].actions)), chosen)[:, None]
     return [play._replace(actions=play.actions * others) for play in plays]
 
 
-def _earned(game: Game, plays: Sequence[Play], chosen: Sequence[int]) -> Array:
+def _earned(game: Game, plays: Sequence[PlayedDay], chosen: Sequence[int]) -> Array:
     """(days, chosen agents)."""
     return np.array([payoffs(game, play.today, play.actions[None])[0, chosen] for play in plays])
 
 
 def _best_profits(
     game: Game,
-    plays: Sequence[Play],
+    plays: Sequence[PlayedDay],
     groups: Sequence[Sequence[int]],
     candidates: int,
     constants: Sequence[PolicyLike] = (),
@@ -180,9 +180,10 @@ def search(
         plain_best = _best_profits(game, plain, alone, candidates, constants)
     earned, plain_earned = _earned(game, plays, chosen), _earned(game, plain, chosen)
     return Findings(
-        _gains(record, chosen, best, earned),
-        *(float(v.sum(axis=1).mean() * game.rounds_per_day) for v in (earned, plain_earned)),
-        float(_gains(record, chosen, plain_best, plain_earned).sum()),
+        exploitability=_gains(record, chosen, best, earned),
+        profit=float(earned.sum(axis=1).mean() * game.rounds_per_day),
+        truthful_profit=float(plain_earned.sum(axis=1).mean() * game.rounds_per_day),
+        truthful_exploitability=float(_gains(record, chosen, plain_best, plain_earned).sum()),
     )
 
 

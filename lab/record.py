@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..baselines.gamlss import FAMILIES
-from ..cases.arrays import Array
-from ..cases.errors import whole
-from ..cases.files import replacing, write_json
-from ..envs.game import Game, generators
+from ..core.arrays import Array
+from ..core.errors import whole
+from ..core.files import replacing, write_json
+from ..core.seeds import generators
+from ..envs.display.scene import scenery
+from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game
-from ..envs.scene import scenery
-from ..markets.audit import Audit
-from .console import silent
-from .folder import FORMAT, save_table
-from .search import Play
+from ..markets.dispatch.audit import Audit
+from .scoring.search import PlayedDay
+from .support.console import silent
+from .support.folder import FORMAT, save_table
 
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
@@ -34,7 +35,7 @@ class Record:
     profit: Array  # (days, units)
     arrays: dict[str, Array]  # (days, periods, ...), as the game's `detail` names them
     notes: dict[str, Array]  # (days, units), from policies that have a `notes` method
-    plays: list[Play]  # for the measures that ask what else agents could have done
+    plays: list[PlayedDay]  # for the measures that ask what else agents could have done
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
@@ -81,7 +82,7 @@ class Record:
             np.savez_compressed(path, **arrays)
 
 
-def rounds(match: Match, count: int, plays: list[Play] | None = None) -> Iterator[Array]:
+def rounds(match: Match, count: int, plays: list[PlayedDay] | None = None) -> Iterator[Array]:
     """Plays `count` days, or rounds of curtailment, yielding each one's (copies, units) profit."""
     game = match.game
     for _ in range(count):
@@ -94,7 +95,7 @@ def rounds(match: Match, count: int, plays: list[Play] | None = None) -> Iterato
             actions.append(game.actions[0])
             profit = profit + game.outcome.profit
         if plays is not None:
-            plays.append(Play.of(game, today, actions))
+            plays.append(PlayedDay.of(game, today, actions))
         yield profit
 
 
@@ -180,6 +181,6 @@ def record_loop(
             assert game.outcome
             actions.append(game.actions[0])
             profit = profit + game.outcome.profit
-        recorder.record.plays.append(Play.of(game, today, actions))
+        recorder.record.plays.append(PlayedDay.of(game, today, actions))
         recorder.add(profit)
     return recorder.record

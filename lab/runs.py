@@ -5,19 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from ..cases.errors import warn
-from ..envs.game import generators
+from ..core.errors import warn
+from ..core.seeds import generators
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import options_of
 from . import metrics
-from .cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
 from .config import Config
-from .console import print_table, progress
-from .folder import open_folder, save_table
-from .learning import train_deep
 from .record import Record, record
-from .scoring import days_to_search, is_quick, play_checked, searched
+from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
+from .scoring.learning import train_deep
+from .scoring.measure import days_to_search, is_quick, play_checked, searched
+from .support.console import print_table, progress
+from .support.folder import open_folder, save_table
 
 
 def run(config: Config, out: Path | None = None) -> Path:

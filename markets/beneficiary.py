@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ..cases.arrays import Array
-from ..cases.case import Case, rows_of
-from ..cases.errors import InputError, one_of
-from ..cases.text import Names, Schema
+from ..cases.case import Case
+from ..cases.components import rows_of
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of
+from ..core.schema import Names, Schema
 from .day_ahead import Clearing, DayAheadAuction
 from .offers import Offers
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cases.arrays import Array, finite
-from ..cases.errors import InputError, one_of
-from .audit import INSIDE, Audit, cost_gap
-from .system_operator import ENGINES
+from ..core.arrays import Array, finite
+from ..core.errors import InputError, one_of
+from .dispatch.audit import INSIDE, Audit, cost_gap
+from .dispatch.operator import ENGINES
 
 PRICING = ("pay_as_bid", "uniform")
 
@@ -37,7 +37,7 @@ class CurtailmentAuction:
     def clear(self, bids: Array, outputs: Array, volume: Array) -> Curtailment:
         bids, outputs, volume = (np.require(v, float, ("C", "W")) for v in (bids, outputs, volume))
         if self.engine == "compiled":
-            from .compiled.merit_order import cut_in_merit_order
+            from .dispatch.compiled.merit_order import cut_in_merit_order
 
             volumes, price = cut_in_merit_order(bids, outputs, volume)
         else:
@@ -56,7 +56,7 @@ def _model(plants: int, thread: int) -> tuple[Any, Any]:
     """Solving changes a problem, so each thread has its own."""
     import cvxpy as cp
 
-    from .solver import Prepared
+    from .dispatch.solver import Prepared
 
     bids, outputs, volume = cp.Parameter(plants), cp.Parameter(plants), cp.Parameter(1)
     cut = cp.Variable(plants)
@@ -76,7 +76,7 @@ def _gaps(
     bids: Array, outputs: Array, volume: float, cut: Array, price: float
 ) -> tuple[float, float]:
     """One round's cost gap and price gap, as `Audit` defines them."""
-    from .solver import EXACT
+    from .dispatch.solver import EXACT
 
     prepared, enough = _model(len(bids), threading.get_ident())
     volume = min(volume, outputs.sum())

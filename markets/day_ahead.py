@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cases.arrays import Array, finite
 from ..cases.case import Case
-from ..cases.errors import InputError, one_of, warn
 from ..cases.load import CaseLike, load_grid
-from .dispatch import AnyDispatch, NodalView, by_node
+from ..core.arrays import Array, finite
+from ..core.errors import InputError, one_of, warn
+from .dispatch.operator import Operator
+from .dispatch.results import AnyDispatch, NodalView, by_node
 from .offers import Offers, checked_offers, summed_blocks, truthful
-from .system_operator import Operator
+from .pricing import pricing_rule
 
 CONGESTION = ("nodal", "redispatch")
-PRICING = ("uniform", "pay_as_bid", "pay_as_curve")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +53,13 @@ class Clearing(NodalView):
 
     @cached_property
     def revenue(self) -> Array:
-        if self.pricing == "pay_as_curve":
-            return self.offers.area(self.dispatch)
-        if self.pricing == "pay_as_bid":
-            return self.offers.marginal(self.dispatch) * self.dispatch
-        return self.unit_prices * self.dispatch
+        revenue = pricing_rule(self.pricing)(self)
+        if np.shape(revenue) != self.dispatch.shape or not np.isfinite(revenue).all():
+            raise InputError(
+                f"The pricing rule {self.pricing!r} must return finite revenue with the shape of "
+                f"the dispatch, {self.dispatch.shape}. It returned shape {np.shape(revenue)}."
+            )
+        return revenue
 
     @property
     def profit(self) -> Array:
@@ -115,7 +117,8 @@ class DayAheadAuction:
         most: Array | None = None,
         constraints: Any = None,
     ) -> None:
-        self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
+        pricing_rule(pricing)  # refuses an unknown name now
+        self.case, self.pricing = case, pricing
         self.shares = case.loads.shares if shares is None else shares
         nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
         self._settings = (shares, nodal, engine, most, constraints)

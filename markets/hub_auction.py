@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cases.arrays import Array
-from ..cases.case import Case, rows_of
-from ..cases.extras import Constraints, LossBlocks, Reserve
-from .program import Segments
-from .system_operator import Operator
+from ..cases.case import Case
+from ..cases.components import Constraints, LossBlocks, Reserve, rows_of
+from ..core.arrays import Array
+from .dispatch.operator import Operator
+from .dispatch.program import Segments
 
 
 class HubAuction:

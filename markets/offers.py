@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cases.arrays import Array, finite
-from ..cases.case import Case, step_area, step_height
-from ..cases.errors import InputError
-from .program import Segments
+from ..cases.case import Case
+from ..cases.components import step_area, step_height
+from ..core.arrays import Array, finite
+from ..core.errors import InputError
+from .dispatch.program import Segments
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cases.arrays import Array
 from ..cases.case import Case
-from ..cases.errors import InputError, one_of
-from .day_ahead import PRICING, Clearing, demand_levels
-from .dispatch import AnyDispatch, NodalView
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of
+from .day_ahead import Clearing, demand_levels
+from .dispatch.operator import Operator
+from .dispatch.program import Segments
+from .dispatch.results import AnyDispatch, NodalView
 from .offers import Offers, checked_offers, summed_blocks, truthful
-from .program import Segments
-from .system_operator import Operator
+from .pricing import pricing_rule
 
+PRICING = ("uniform", "pay_as_bid", "pay_as_curve")  # in the order of the compiled settlement
 RULES = ("physical", "acewem")
 
 
@@ -99,7 +101,12 @@ class RealTimeAuction:
         most: Array | None = None,
         constraints: Any = None,
     ) -> None:
-        self.case, self.pricing = case, one_of("pricing", pricing, PRICING)
+        if pricing not in PRICING:
+            pricing_rule(pricing)
+            raise InputError(
+                f"{pricing!r} is a day-ahead rule. Set real_time_pricing to one of {', '.join(PRICING)}."
+            )
+        self.case, self.pricing = case, pricing
         self.acewem = one_of("redispatch_rule", rule, RULES) == "acewem"
         twice = np.tile(np.arange(len(case.unit_names)), 2 * (case.units.step_mw.shape[1] + 1))
         self.operator = Operator(
@@ -116,7 +123,7 @@ class RealTimeAuction:
         capacity: Array,
     ) -> Redispatch:
         """`position` and `offers` are from the day-ahead market."""
-        from .compiled.redispatch import Bids, settle, stack
+        from .dispatch.compiled.redispatch import Bids, settle, stack
 
         # Each block of a stepwise cost takes part as a unit of its own.
         units, true = len(self.case.unit_names), truthful(self.case)

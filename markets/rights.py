@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cases.arrays import Array, finite
 from ..cases.case import Case
-from ..cases.errors import InputError, number, one_of
 from ..cases.load import CaseLike, load_grid
+from ..core.arrays import Array, finite
+from ..core.errors import InputError, number, one_of
 from .day_ahead import Clearing
 
 
@@ -56,9 +56,9 @@ def fitting(
     case: Case, withdrawn: Any, losses: bool, free_disposal: bool | None
 ) -> tuple[Any, Any]:
     """The wires, and the balance that makes them carry a (1, nodes) pattern of withdrawals."""
-    from .wires import Wires, circuits_of
+    from .dispatch.flows import FlowModel, circuits_of
 
-    wires = Wires(circuits_of(case), 1, losses)
+    wires = FlowModel(circuits_of(case), 1, losses)
     wires.constrain()
     if not wires.circuits.names:
         raise InputError(f"{case.name} has no branches or links, so it has no transmission rights.")
@@ -77,7 +77,7 @@ def feasible_flows(
     """Flows on the branches, then links, that carry all the rights at once. None if none can."""
     import cvxpy as cp
 
-    from .solver import EXACT, run_clarabel
+    from .dispatch.solver import EXACT, run_clarabel
 
     case = load_grid(case)
     wires, balance = fitting(
@@ -123,7 +123,7 @@ def auction_rights(
     """Awards the feasible shares of `bids` that are worth most, at `prices` per MW and hour."""
     import cvxpy as cp
 
-    from .solver import EXACT, run_clarabel
+    from .dispatch.solver import EXACT, run_clarabel
 
     case = load_grid(case)
     table, value = withdrawals(case, bids), finite("prices", prices)

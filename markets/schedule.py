@@ -7,14 +7,14 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ..cases.arrays import Array
 from ..cases.case import Case
-from ..cases.errors import InputError, one_of, warn
 from ..cases.load import CaseLike, load_grid
+from ..core.arrays import Array
+from ..core.errors import InputError, one_of, warn
 from .day_ahead import Clearing
+from .dispatch.flows import FlowModel, circuits_of
+from .dispatch.solver import EXACT, run_clarabel
 from .rights import Right, feasible_flows, fitting, withdrawals
-from .solver import EXACT, run_clarabel
-from .wires import Wires, circuits_of
 
 METHODS = ("auto", "P", "scaling", "hubs")
 NO_FLOW = 1e-5  # MW
@@ -89,7 +89,7 @@ def balanced(case: CaseLike, pattern: Pattern, method: str = "auto") -> Pattern 
     circuits = circuits_of(load_grid(case))
     if one_of("method", method, METHODS) != "hubs":
         sent = -pattern.withdrawn.min()
-        scale, wires = cp.Variable(), Wires(circuits, 1, losses=False, limits=False)
+        scale, wires = cp.Variable(), FlowModel(circuits, 1, losses=False, limits=False)
         wires.rules = {name: rule for name, rule in wires.rules.items() if name == "kirchhoff"}
         shape = sent * np.sign(np.where(np.abs(pattern.withdrawn) > NO_FLOW, pattern.withdrawn, 0))
         way = np.sign(pattern.flows) * (np.abs(pattern.flows) > NO_FLOW)

@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 import gridbid
-from gridbid.cases.case import Branches, Case, Loads, Settings, Units
-from gridbid.cases.folder import case_from_tables
+from gridbid.cases.case import Case
+from gridbid.cases.components import Branches, Loads, Units
+from gridbid.cases.formats.folder import case_from_tables
+from gridbid.cases.settings import CaseSettings
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
@@ -78,7 +80,7 @@ def make_case(units, demand, lines=(), nodes=None, owner=None, **settings):
             demand[None],
             np.eye(demand.shape[1]),
         ),
-        Settings(**settings),
+        CaseSettings(**settings),
     )
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...cases.arrays import Array, finite
-from ...cases.errors import InputError, one_of
+from ...core.arrays import Array, finite
+from ...core.errors import InputError, one_of
 
 PARAMETERS = ("mu", "sigma", "nu", "tau")
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...cases.arrays import Array, finite
-from ...cases.errors import InputError, number, one_of, whole
+from ...core.arrays import Array, finite
+from ...core.errors import InputError, number, one_of, whole
 from .families import FAMILIES, PARAMETERS, Distribution
 from .likelihood import Likelihood, Maximum, maximise
 from .terms import Design

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cases.arrays import Array
+from ...core.arrays import Array
 from .families import Family
 
 STEP = 1e-5  # of the numerical derivatives

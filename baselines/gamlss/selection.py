@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...cases.errors import InputError, one_of
+from ...core.errors import InputError, one_of
 from .families import FAMILIES, PARAMETERS
 from .fitting import Fit, fit
 

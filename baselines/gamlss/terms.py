@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import null_space
 
-from ...cases.arrays import Array, finite
-from ...cases.errors import InputError, whole
+from ...core.arrays import Array, finite
+from ...core.errors import InputError, whole
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.arrays import Array
-from ...cases.history import read_history
-from ...cases.table import Table
-from ...cases.text import validate
-from ...envs.seats import Seats
+from ...cases.formats.history import read_history
+from ...cases.tables.table import Table
+from ...core.arrays import Array
+from ...core.schema import validate
+from ...envs.spaces.seats import Seats
 from .desk import NOTES, Desk, SpoSettings
 from .markets import REAL_TIME, MarketBidder
 

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...cases.arrays import Array
-from ...cases.errors import one_of
-from ...cases.text import Names, Schema
+from ...core.arrays import Array
+from ...core.errors import one_of
+from ...core.schema import Names, Schema
 from ..gamlss import FAMILIES, Distribution
 from ..roth_erev import Propensities
 from .forecaster import LONGEST_LAG, Calendar, Forecaster, Rows

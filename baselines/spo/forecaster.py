@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cases.arrays import Array
+from ...core.arrays import Array
 from .. import gamlss
 from ..gamlss import Distribution
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cases.arrays import Array
-from ...envs.seats import Seats
+from ...core.arrays import Array
+from ...envs.spaces.seats import Seats
 from ..simple import Bidder
 
 

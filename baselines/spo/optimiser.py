@@ -5,7 +5,7 @@ The forecast volume multiplies the whole objective, so only the average cost of 
 
 import numpy as np
 
-from ...cases.arrays import Array
+from ...core.arrays import Array
 from ..gamlss import Distribution
 
 # The objective can peak in the body of the forecast, just above cost, or far out in a heavy tail.

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...cases.errors import one_of
-from ...cases.text import validate
+from ...core.errors import one_of
+from ...core.schema import validate
 from ..config import overridden
-from ..console import print_table
-from ..folder import open_folder, save_table
+from ..support.console import print_table
+from ..support.folder import open_folder, save_table
 
 PAPERS = ("acewem-six-node", "acewem-gb", "shetland", "transmission-rights")
 

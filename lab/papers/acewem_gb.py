@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...cases.arrays import Array
-from ..console import print_table, progress
-from ..folder import save_table
-from ..pool import map_locally
-from ..style import panels, save_figure
+from ...core.arrays import Array
+from ..support.console import print_table, progress
+from ..support.folder import save_table
+from ..support.pool import map_locally
+from ..support.style import panels, save_figure
 from .claims import Claim, close, compared
 from .gb_runs import (
     WARM_UP,

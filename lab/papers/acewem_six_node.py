@@ -8,17 +8,17 @@ import pandas as pd
 from pydantic import Field
 
 from ...baselines.gamlss import distribution
-from ...cases.arrays import Array
-from ...cases.text import Schema
-from ...envs.game import generators
+from ...core.arrays import Array
+from ...core.schema import Schema
+from ...core.seeds import generators
 from ...markets.day_ahead import clear
 from ...markets.real_time import clear_real_time
 from ..config import Task
-from ..console import progress
-from ..folder import save_table
-from ..pool import map_locally
 from ..record import record
-from ..style import panels, save_figure
+from ..support.console import progress
+from ..support.folder import save_table
+from ..support.pool import map_locally
+from ..support.style import panels, save_figure
 from .claims import Claim, close, compared
 
 WARM_UP = 365

@@ -8,13 +8,13 @@ import pandas as pd
 from pydantic import Field
 
 from ...baselines.spo import Spo
-from ...cases.arrays import Array
 from ...cases.case import Case
-from ...cases.errors import InputError
-from ...cases.history import read_prices, with_demand
+from ...cases.formats.history import read_prices, with_demand
 from ...cases.load import load_grid
-from ...cases.text import Schema
-from ...envs.game import generators
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.schema import Schema
+from ...core.seeds import generators
 from ..config import Task
 from ..record import Record, record
 

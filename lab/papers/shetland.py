@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from ...baselines.curtailment import best_reply
-from ...cases.arrays import Array
-from ...cases.text import Schema
-from ...envs.game import generators
+from ...core.arrays import Array
+from ...core.schema import Schema
+from ...core.seeds import generators
 from ...envs.match import Match
 from ...envs.registry import make_game
-from ..console import print_table, progress
-from ..folder import save_table
 from ..record import rounds
-from ..style import panels, save_figure
+from ..support.console import print_table, progress
+from ..support.folder import save_table
+from ..support.style import panels, save_figure
 from .claims import Claim, close
 
 LIMITS = [round(0.1 * i, 1) for i in range(1, 10)]

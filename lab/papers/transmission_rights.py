@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...cases.arrays import Array
 from ...cases.case import Case
-from ...cases.errors import InputWarning
-from ...cases.folder import case_from_tables
-from ...cases.text import Schema
+from ...cases.formats.folder import case_from_tables
+from ...core.arrays import Array
+from ...core.errors import InputWarning
+from ...core.schema import Schema
 from ...markets.day_ahead import Clearing, clear
+from ...markets.dispatch.solver import run_clarabel
 from ...markets.rights import Right, fitting, settle_rights, simultaneously_feasible
 from ...markets.schedule import Pattern, balanced, extreme_patterns, funding, pattern_of
-from ...markets.solver import run_clarabel
-from ..console import print_table, progress
-from ..folder import save_table
-from ..style import panels, save_figure
+from ..support.console import print_table, progress
+from ..support.folder import save_table
+from ..support.style import panels, save_figure
 from .claims import Claim
 
 

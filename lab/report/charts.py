@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.scene import COLOURS
+from ...envs.display.scene import COLOURS
 
 Chart = dict[str, Any]
 DASHES, PATTERNS = ["solid", "dash", "dot"], ["", "/", "."]

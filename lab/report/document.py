@@ -8,12 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from ...cases.errors import InputError
-from ...cases.files import replacing
-from ...envs.registry import GAMES, load
-from ..cautions import after_playing, clarabel_check
-from ..folder import load_table, read_about
-from . import market, moments, results
+from ...core.errors import InputError
+from ...core.files import replacing
+from ...core.registry import load
+from ...envs.registry import GAMES
+from ..scoring.cautions import after_playing, clarabel_check
+from ..support.folder import load_table, read_about
+from . import market, results, snapshots
 from .charts import text
 from .page import Section, as_html
 from .stored import StoredRun
@@ -33,11 +34,14 @@ BY_TASK = {"score": SCORE_SCALE, "profit": "Money a day", "exploitability": "Mon
 
 
 def _run_sections(run: StoredRun) -> list[Section]:
-    times = moments.moments(run)
+    times = snapshots.snapshots(run)
     markets = [
         m for m in ("", "real_time_") if f"{m}prices" in run.arrays and run.scene["circuits"]
     ]
-    moving = [*(moments.grid_map(run, times, m) for m in markets), moments.merit_chart(run, times)]
+    moving = [
+        *(snapshots.grid_map(run, times, m) for m in markets),
+        snapshots.merit_chart(run, times),
+    ]
     shown, total = len(times), run.arrays["demand"].size
     note = f"The slider holds {shown:,} of the {total:,} periods, spread over the run." * (
         shown < total
@@ -49,7 +53,7 @@ def _run_sections(run: StoredRun) -> list[Section]:
         market.profit_chart({"": run}),
     ]
     return [
-        Section("Period by period", note, moving, slider=moments.captions(run, times)),
+        Section("Period by period", note, moving, slider=snapshots.captions(run, times)),
         Section("The whole run", charts=whole),
         Section("Forecasts", charts=market.spo_charts(run)),
     ]

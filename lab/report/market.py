@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...baselines.gamlss import FAMILIES, distribution
-from ...envs.scene import money, per_mwh
+from ...envs.display.scene import money, per_mwh
 from .charts import Chart, band, bars, chart, colour, line, numbers, pattern, text, texts
 from .stored import StoredRun
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..statistics import iqm
+from ..benchmark.statistics import iqm
 from .charts import Chart, band, bars, chart, colour, line, numbers, texts
 
 

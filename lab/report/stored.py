@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...cases.arrays import Array
-from ...cases.errors import InputError
-from ...cases.files import read_versioned
-from ..folder import FORMAT, load_table
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.files import read_versioned
+from ..support.folder import FORMAT, load_table
 
 MOST_GROUPS = 14
 

@@ -13,7 +13,7 @@ from torch import nn
 from gridbid.agents import Trained, export, training
 from gridbid.agents.actor import forward
 from gridbid.lab.config import Task
-from gridbid.lab.learning import train_deep
+from gridbid.lab.scoring.learning import train_deep
 from helpers import SAMPLES
 
 ROWS = np.random.default_rng(1).normal(0, 3, (200, 87)).astype(np.float32)

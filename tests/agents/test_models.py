@@ -16,7 +16,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import gridbid
 from gridbid.agents import make_vec_env
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from gridbid.envs.match import Match
 from gridbid.envs.policy import Predictor
 from gridbid.envs.registry import GAMES, make_game

@@ -7,11 +7,11 @@ import pytest
 
 import gridbid
 from gridbid.agents import Trained, make_vec_env
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from gridbid.lab import metrics
 from gridbid.lab.config import Task, load_config
-from gridbid.lab.learning import train_deep
 from gridbid.lab.record import evaluate, record
+from gridbid.lab.scoring.learning import train_deep
 from helpers import SAMPLES
 
 

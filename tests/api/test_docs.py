@@ -1,8 +1,8 @@
 import re
+import runpy
 
 import pytest
 
-from gridbid.envs.registry import GAMES, POLICIES, options_of
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,6 @@ def test_links_lead_somewhere(page):
             ], heading
 
 
-def test_every_option_and_policy_is_documented():
-    manual = "".join(TEXTS.values())
-    names = {*POLICIES, *(option for game in GAMES for option in options_of(game))}
-    assert [name for name in names if f"`{name}" not in manual] == []
+def test_the_pages_have_what_the_games_docstrings_say():
+    filled = runpy.run_path(str(ROOT / "docs" / "generate.py"))["filled"]
+    assert [name for name, text in TEXTS.items() if filled(text) != text] == [], "Run `make docs`."

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import ROOT
 
-FOLDERS = ["api", "agents", "baselines", "cases", "configs", "envs", "lab", "markets"]
+FOLDERS = ["api", "agents", "baselines", "cases", "configs", "core", "envs", "lab", "markets"]
 
 
 def test_importing_loads_nothing_heavy():
@@ -31,7 +31,7 @@ def test_the_wheel_leaves_nothing_out(tmp_path):
 
 
 # The folders that each may import, besides itself.
-MAY_IMPORT = {"configs": set(), "cases": {"configs"}}
+MAY_IMPORT = {"configs": set(), "core": set(), "cases": {"configs", "core"}}
 MAY_IMPORT["markets"] = MAY_IMPORT["cases"] | {"cases"}
 MAY_IMPORT["envs"] = MAY_IMPORT["markets"] | {"markets"}
 MAY_IMPORT["baselines"] = MAY_IMPORT["agents"] = MAY_IMPORT["envs"] | {"envs"}
@@ -57,6 +57,7 @@ def test_imports_run_one_way(folder):
             if top == "gridbid":
                 assert rest[0] in MAY_IMPORT[folder] | {folder}, path
             assert folder == "agents" or top not in ("torch", "stable_baselines3"), path
-            assert folder not in ("cases", "markets") or top not in ("gymnasium", "pettingzoo"), (
-                path
-            )
+            assert folder not in ("core", "cases", "markets") or top not in (
+                "gymnasium",
+                "pettingzoo",
+            ), path

@@ -3,11 +3,11 @@ import pytest
 
 import gridbid
 from gridbid.baselines.constant import BestConstant
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from gridbid.lab import metrics
 from gridbid.lab.config import Task, load_config
-from gridbid.lab.learning import train_constant
 from gridbid.lab.record import evaluate, record
+from gridbid.lab.scoring.learning import train_constant
 from helpers import make_case
 
 

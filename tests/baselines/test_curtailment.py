@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from gridbid import clear_curtailment
 from gridbid.baselines.curtailment import best_reply
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from gridbid.lab.config import Task
 from gridbid.lab.papers import reproduce
 from gridbid.lab.record import record

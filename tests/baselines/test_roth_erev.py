@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gridbid.baselines.roth_erev import RothErev, reinforce, softmax
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from gridbid.lab import metrics
 from gridbid.lab.config import Task
 from gridbid.lab.record import record

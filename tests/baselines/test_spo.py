@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from gridbid.baselines import gamlss
 from gridbid.baselines.spo import Spo, best_bid, best_offer
-from gridbid.envs.actions import greed
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
+from gridbid.envs.spaces.actions import greed
 from gridbid.lab.config import Task
 from gridbid.lab.record import record
 from helpers import SHAPES, make_case, write_files

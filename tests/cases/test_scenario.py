@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import gridbid
 from gridbid.cases.scenario import Scenario, Shock
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 
 
 def draw(scenario, days, copies=1):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import gridbid
 from gridbid.cases.weather import Weather, markov_chain
 from gridbid.cases.wind import Wind
-from gridbid.envs.game import generators
+from gridbid.core.seeds import generators
 from helpers import play, started, write_files
 
 NAME = "Curtailment-v0"

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gridbid.lab.charges import charges
-from gridbid.lab.search import Play, best_deviation, payoffs
+from gridbid.lab.scoring.search import PlayedDay, best_deviation, payoffs
+from gridbid.lab.tools.charges import charges
 from helpers import make_case, play, started
 
 # G0 faces the price 80 - q at its node, from a fringe. The line is full, and the hub's price is 90.
@@ -45,7 +45,7 @@ def test_a_generator_can_lower_its_charge_by_changing_its_offer():
     env = started("BeneficiaryPays-v0", case=case, revenue=2000, engine="compiled")
     truthful = play(env)[4]["gen_0"]
     assert (truthful["benefit"], truthful["charge"]) == pytest.approx((4000, 2000))
-    _, best = best_deviation(env.game, Play(env.game.today, np.zeros((2, 2))), [0])
+    _, best = best_deviation(env.game, PlayedDay(env.game.today, np.zeros((2, 2))), [0])
     shrewd = play(env, {"gen_0": best[0]})[4]["gen_0"]
     # Surplus is measured from offers, so an offer just under the price hides the benefit.
     assert shrewd["energy"] == pytest.approx(100, abs=0.1)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gridbid.lab.charges import charges
+from gridbid.lab.tools.charges import charges
 from helpers import ENGINES, gridbid_command, make_case, random_market, tables_case
 
 LINE = [{"from": "A", "to": "B", "reactance": 1, "capacity_mw": 100}]

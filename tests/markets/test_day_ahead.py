@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridbid
-from gridbid.markets.compiled import periods
 from gridbid.markets.day_ahead import DayAheadAuction
-from gridbid.markets.model import ClarabelEngine
+from gridbid.markets.dispatch.compiled import periods
+from gridbid.markets.dispatch.model import ClarabelEngine
+from gridbid.markets.dispatch.program import Segments
 from gridbid.markets.offers import checked_offers, truthful
-from gridbid.markets.program import Segments
 from helpers import ENGINES, make_case, reference
 
 both_engines = pytest.mark.parametrize("engine", ENGINES)

@@ -1,0 +1,87 @@
+"""The commands that list, clear, check and convert cases."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .shared import CaseName, Day, Demand, Engine, Json, finish
+
+commands = typer.Typer()
+
+
+@commands.command("list")
+def list_names() -> None:
+    """List the environments, cases, policies, pricing rules and configs."""
+    from ..cases.load import case_names, load_case
+    from ..envs.registry import GAMES, POLICIES
+    from ..lab.config import config_names, load_config
+    from ..lab.support.console import print_table
+    from ..markets.pricing import PRICING_RULES
+
+    sections = {
+        "Environments": {name: entry.summary for name, entry in GAMES.items()},
+        "Cases": {name: load_case(name).settings.description for name in case_names()},
+        "Policies": {name: entry.summary for name, entry in POLICIES.items()},
+        "Pricing rules": {name: entry.summary for name, entry in PRICING_RULES.items()},
+        "Configs": {name: load_config(name).description for name in config_names()},
+    }
+    for title, entries in sections.items():
+        print_table({title: list(entries), "": list(entries.values())})
+
+
+@commands.command()
+def clear(
+    case: CaseName,
+    demand: Demand = None,
+    day: Day = "0",
+    congestion: Annotated[str, typer.Option(help="nodal or redispatch.")] = "nodal",
+    pricing: Annotated[
+        str, typer.Option(help="uniform, pay_as_bid, pay_as_curve or module:function.")
+    ] = "uniform",
+    engine: Engine = "clarabel",
+    as_json: Json = False,
+) -> None:
+    """Clear one day with truthful offers."""
+    from ..cases.load import load_case
+    from ..lab.support.console import print_clearing
+    from ..markets import day_ahead
+
+    result = day_ahead.clear(
+        load_case(case, demand), day=day, congestion=congestion, pricing=pricing, engine=engine
+    )
+    if not as_json:
+        return print_clearing(result)
+    data = {
+        "cost": result.cost.tolist(),
+        "shed": result.shed.sum(axis=1).tolist(),
+        "prices": dict(zip(result.case.node_names, result.prices.T.tolist(), strict=True)),
+        "dispatch": dict(zip(result.case.unit_names, result.dispatch.T.tolist(), strict=True)),
+    }
+    print(json.dumps(data))
+
+
+@commands.command()
+def check(case: CaseName, demand: Demand = None) -> None:
+    """Validate a case, summarise it, and warn of what would spoil a game."""
+    from ..cases.load import load_case
+    from ..lab.support.console import print_table
+    from ..lab.tools.check import check_case
+
+    loaded = load_case(case, demand)
+    summary, notes = check_case(loaded)
+    print_table({loaded.name: list(summary), "": list(summary.values())})
+    for note in notes:
+        print(f"Warning: {note}")
+
+
+@commands.command()
+def export(
+    case: CaseName, folder: Annotated[Path, typer.Argument(metavar="DIR")], demand: Demand = None
+) -> None:
+    """Write any case as a folder of CSV files, ready to edit."""
+    from ..cases.formats.export import export_case
+    from ..cases.load import load_case
+
+    finish(export_case(load_case(case, demand), folder), with_report=False)

@@ -1,0 +1,1 @@
+"""Readers and writers, with a file for each format."""

@@ -1,0 +1,287 @@
+"""Builds a case from its tables, and reports all that is wrong with them at once."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, Problems, suggest, warn
+from ...core.limits import MAX_NODES
+from ..case import Case
+from ..components import Availability, Branches, Loads, Units
+from ..settings import CaseSettings
+from ..tables.series import TOTAL, Series, read_profiles, read_series, value_columns
+from ..tables.table import Table, key, unguard
+from .optional_parts import read_constraints, read_links, read_losses, read_reserve
+
+SHARE_TOLERANCE = 0.005  # printed shares are rounded
+
+
+def build_case(
+    name: str,
+    tables: dict[str, Table],
+    settings: CaseSettings,
+    problems: Problems,
+    demand: Series | None = None,
+) -> Case:
+    """`demand` has a column for each load, in place of a demand table."""
+    nodes = _node_names(tables)
+    units = _units(tables["generators"], tables.get("cost_steps"), nodes)
+    branches = _branches(tables.get("branches"), nodes)
+    xy = _coordinates(tables.get("nodes"), nodes)
+    links = read_links(tables.get("links"), nodes, branches.names)
+    circuits = branches.names + links.names
+    losses = read_losses(tables.get("losses"), circuits)
+    constraints = read_constraints(tables.get("constraints"), circuits, units.names)
+    reserve = read_reserve(tables.get("reserve"), nodes, units.names, units.node)
+    for outage in settings.n_minus_1 if isinstance(settings.n_minus_1, tuple) else ():
+        if outage not in branches.names:
+            hint = suggest(outage, branches.names)
+            problems.append(f"case.toml, n_minus_1: unknown branch {outage!r}. {hint}")
+    regions = {}
+    if "nodes" in tables:
+        regions = dict(
+            zip(
+                tables["nodes"].names("name"),
+                map(unguard, tables["nodes"].text("region")),
+                strict=True,
+            )
+        )
+    try:
+        loads, period_hours = _loads(tables, nodes, settings, demand)
+        availability = _availability(tables.get("availability"), units, loads)
+    except InputError as error:
+        problems.append(str(error))
+    problems.raise_any()
+    hours = settings.period_hours or period_hours or 1.0
+    settings = settings.model_copy(update={"period_hours": hours})
+    if len(availability.unit):
+        peak = units.availability.copy()
+        peak[availability.unit] = availability.share.max(axis=(0, 1))
+        units = replace(units, availability=peak)
+    parts = links, losses, constraints, reserve
+    case = Case(
+        name,
+        nodes,
+        xy,
+        units,
+        branches,
+        loads,
+        settings,
+        *parts,
+        tuple(regions.get(node, "") for node in nodes),
+        availability,
+        tables.get("history"),
+    )
+    if units.min_mw.sum() > case.total_demand.min() + 1e-6 and units.min_mw.any():
+        raise InputError(
+            f"{tables['generators'].source}, min_mw: minimum outputs total "
+            f"{units.min_mw.sum():,.1f} MW, above the lowest demand of "
+            f"{case.total_demand.min():,.1f} MW."
+        )
+    return case
+
+
+def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
+    """The ends of the branches, and any listed in nodes.csv. The rest are taken for typos."""
+    names: list[str] = []
+    if "nodes" in tables:
+        names += tables["nodes"].names("name")
+    for kind in {"branches", "links"} & set(tables):
+        names += tables[kind].names("from", False) + tables[kind].names("to", False)
+    if not names:
+        used = tables["generators"].names("node", False) + tables["loads"].names("node", False)
+        names = list(dict.fromkeys(filter(None, used)))
+        if len(names) > 1:
+            tables["generators"].problems.append(
+                f"The case has several nodes ({', '.join(names[:3])}...) but no branches. Add "
+                "branches.csv, use one node, or list the nodes in nodes.csv to make them islands."
+            )
+    unique = set(names) - {""}
+    if len(unique) > MAX_NODES:
+        raise InputError(f"The case has {len(unique):,} nodes, and the limit is {MAX_NODES:,}.")
+    nodes = tuple(sorted(unique, key=_natural))
+    _warn_of_lookalikes(nodes)
+    return nodes
+
+
+def _warn_of_lookalikes(nodes: Sequence[str]) -> None:
+    """A branch's ends make nodes, so a slip in typing one would quietly split the grid."""
+    first: dict[str, str] = {}
+    for name in nodes:
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,")
+        if first.setdefault(plain, name) != name:
+            message = f"{first[plain]!r} and {name!r} are read as two different nodes."
+            warn(message)
+
+
+def _natural(name: str) -> tuple[str, int, str]:
+    """Sorts Node2 before Node10. Sorting keeps the node order free of the order of rows."""
+    return name.rstrip("0123456789"), len(name), name
+
+
+def _units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units:
+    if not len(table):
+        table.problems.append(f"{table.source} has no generators.")
+    names, cost_a = table.names("name"), table.numbers("cost_a")
+    step_mw, step_rise = _cost_steps(steps, names, cost_a)
+    units = Units(
+        names=names,
+        cost_c=table.numbers("cost_c", 0.0),
+        step_mw=step_mw,
+        step_rise=step_rise,
+        node=table.lookup("node", nodes, "node"),
+        capacity_mw=table.amounts("capacity_mw"),
+        cost_a=cost_a,
+        cost_b=table.amounts("cost_b"),
+        availability=table.amounts("availability", 1.0),
+        min_mw=table.numbers("min_mw", 0.0),
+        strategic=table.flags("strategic", True),
+        technology=tuple(map(unguard, table.text("technology"))),
+        owner=tuple(map(unguard, table.text("owner"))),
+    )
+    table.require("availability", ~(units.availability > 1), "must be a fraction from 0 to 1")
+    above = (units.min_mw > units.available_mw + 1e-9) & (units.available_mw >= 0)
+    table.require("min_mw", ~above, "is above the available capacity")
+    return units
+
+
+def _cost_steps(table: Table | None, units: Sequence[str], cost_a: Array) -> tuple[Array, Array]:
+    """From `from_mw` upwards, a unit's `cost_a` is `price`."""
+    if not table:
+        return np.zeros((len(units), 0)), np.zeros((len(units), 0))
+    unit, start, price = (
+        table.lookup("unit", units, "unit"),
+        table.amounts("from_mw"),
+        table.numbers("price"),
+    )
+    table.problems.raise_any()
+    mw, rise = np.zeros((2, len(units), np.bincount(unit).max()))
+    count, last = np.zeros(len(units), int), cost_a.copy()
+    for row in np.lexsort((start, unit)).tolist():
+        own = unit[row]
+        if price[row] < last[own]:
+            table.report(
+                row,
+                "price",
+                f"is below {last[own]:g}, but marginal cost must not fall as output rises",
+            )
+        mw[own, count[own] :], rise[own, count[own]] = start[row], price[row] - last[own]
+        count[own], last[own] = count[own] + 1, price[row]
+    return mw, rise
+
+
+def _availability(table: Table | None, units: Units, loads: Loads) -> Availability:
+    if table is None:
+        return Availability()
+    columns = value_columns(table)
+    by_column = {table.position(name): unit for unit, name in enumerate(units.names)}
+    for column in columns:
+        if table.position(column) not in by_column:
+            raise InputError(
+                f"{table.source}: the column {column!r} is not a unit. {suggest(column, units.names)}"
+            )
+        table.require(column, ~(table.amounts(column) > 1), "must be a fraction from 0 to 1")
+    if not columns:
+        raise InputError(f"{table.source} needs a column for each unit whose availability varies.")
+    series = read_series(table, np.column_stack([table.numbers(column) for column in columns]))
+    table.problems.raise_any()
+    days, periods = loads.levels.shape[:2]
+    skip = (
+        (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
+    )
+    share = series.values[skip : skip + days]
+    repeats = len(series.values) == 1 and not series.first_date
+    if skip < 0 or share.shape[1] != periods or (len(share) != days and not repeats):
+        raise InputError(
+            f"{table.source} must cover the demand's {days} days of {periods} periods, "
+            "or be one day with no date."
+        )
+    return Availability(np.array([by_column[table.position(column)] for column in columns]), share)
+
+
+def _branches(table: Table | None, nodes: Sequence[str]) -> Branches:
+    if table is None:
+        return Branches((), np.zeros(0, int), np.zeros(0, int), *np.zeros((3, 0)))
+    starts, ends = table.names("from", False), table.names("to", False)
+    reactance, capacity = table.numbers("reactance"), table.amounts("capacity_mw", np.inf)
+    table.require("reactance", reactance != 0, "must not be zero")
+    table.require("capacity_mw", capacity != 0, "is zero. Write inf for no limit")
+    filled = np.array([bool(cell) for cell in table.text("capacity_mw")], dtype=bool)
+    table.require("capacity_mw", filled, "the number is missing. Write inf for no limit")
+    table.require("to", np.array(starts, str) != np.array(ends, str), "is the same node as `from`")
+    given = [unguard(name) for name in table.text("name")]
+    table.derived({"name": given}, np.array(given, str) != "").names("name")  # reports duplicates
+    names = numbered([n or f"{a}-{b}" for n, a, b in zip(given, starts, ends, strict=True)])
+    start, end = table.lookup("from", nodes, "node"), table.lookup("to", nodes, "node")
+    return Branches(names, start, end, reactance, capacity, table.numbers("shift_degrees", 0.0))
+
+
+def numbered(names: Sequence[str]) -> tuple[str, ...]:
+    """Makes names unique: a second A-B becomes A-B#2."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return tuple(unique)
+
+
+def _coordinates(table: Table | None, nodes: Sequence[str]) -> Array:
+    xy = np.full((len(nodes), 2), np.nan)
+    if table is not None and nodes:
+        given = np.column_stack([table.numbers("x", np.nan), table.numbers("y", np.nan)])
+        xy[table.lookup("name", nodes, "node")] = given
+    return xy
+
+
+def _loads(
+    tables: dict[str, Table], nodes: Sequence[str], settings: CaseSettings, given: Series | None
+) -> tuple[Loads, float | None]:
+    table = tables["loads"]
+    if not len(table):
+        raise InputError(f"{table.source} has no loads.")
+    names, node = table.names("name"), table.lookup("node", nodes, "node")
+    if given:
+        series, shares = given, np.eye(len(names))
+    elif "demand" not in tables:
+        series, shares = read_profiles(tables["demand_profiles"], settings.year), _shares(table)
+    elif tables["demand"].has(TOTAL) and not all(map(tables["demand"].has, names)):
+        demand = tables["demand"]
+        series, shares = read_series(demand, demand.amounts(TOTAL)[:, None]), _shares(table)
+    else:
+        series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
+    owner = tuple(map(unguard, table.text("owner")))
+    return Loads(names, node, series.values, shares, series.first_date, owner), series.period_hours
+
+
+def _shares(table: Table) -> Array:
+    if not table.has("share"):
+        if len(table) > 1:
+            raise InputError(f"{table.source} needs a `share` column, because demand is a total.")
+        return np.ones((1, 1))
+    shares = table.numbers("share")
+    total = shares.sum()
+    if min(abs(total - 1), abs(total / 100 - 1)) > SHARE_TOLERANCE:
+        raise InputError(f"{table.source}, share: the shares sum to {total:.6g}, not 1 or 100.")
+    return shares[None] / total
+
+
+def _series_by_load(table: Table, names: Sequence[str]) -> Series:
+    columns = value_columns(table)
+    missing = [name for name in names if name and not table.has(name)]
+    if missing:
+        raise InputError(
+            f"{table.source} has no column `total`, and none for the load {missing[0]!r}. "
+            f"{suggest(missing[0], columns)}"
+        )
+    known = {*map(key, names), "total"}
+    for column in columns:
+        if key(column) not in known:
+            table.problems.append(
+                f"{table.source}: the column {column!r} is not a load. {suggest(column, names)}"
+            )
+    return read_series(table, np.column_stack([table.numbers(name) for name in names]))

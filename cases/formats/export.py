@@ -1,0 +1,167 @@
+"""Writes any case as a folder in our own format."""
+
+import json
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, Problems
+from ...core.schema import Schema
+from ..case import Case
+from ..load import CaseLike, load_case
+from ..tables.csv_files import write_table
+from ..tables.series import DATE, PERIOD
+from ..tables.table import Spelling, Table
+from ..wind import WindCase
+
+Columns = dict[str, Any]
+
+
+def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
+    """`load_case(folder)` gives the same case back. It never writes over another case."""
+    case, folder = load_case(case), Path(folder)
+    if folder.is_file() or [
+        f for f in folder.glob("*") if f.suffix.lower() == ".csv" or f.name == "case.toml"
+    ]:
+        raise InputError(f"{folder} already has files of a case. Choose another folder.")
+    tables = _plants(case) if isinstance(case, WindCase) else _grid(case) | _optional_parts(case)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in tables.items():
+        if len(next(iter(columns.values()))):
+            write_table(folder / f"{name}.csv", columns)
+    (folder / "case.toml").write_text("version = 1\n" + _toml(case.settings), encoding="utf-8")
+    return folder
+
+
+def _toml(settings: Schema) -> str:
+    data = settings.model_dump(exclude_defaults=True, exclude={"version", *Spelling.model_fields})
+    flat = {k: v for k, v in data.items() if not isinstance(v, dict)}
+    flat |= {
+        f"{k}.{inner}": x for k, v in data.items() if isinstance(v, dict) for inner, x in v.items()
+    }
+    return "".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in flat.items()
+    )
+
+
+def _named(names: Sequence[str], index: Iterable[int]) -> list[str]:
+    return [names[i] if i >= 0 else "" for i in index]
+
+
+def _series(case: Case, values: Array, names: Sequence[str]) -> Columns:
+    days, periods = values.shape[:2]
+    dates: Columns = {"date": [case.date(day) for day in range(days) for _ in range(periods)]}
+    if not case.loads.first_date:
+        dates = {"day": np.repeat(np.arange(1, days + 1), periods)} if days > 1 else {}
+    columns = dict(zip(names, values.reshape(days * periods, -1).T, strict=True))
+    return dates | {"period": np.tile(np.arange(1, periods + 1), days)} | columns
+
+
+def _plainly(table: Table) -> Columns:
+    """The table with its dates and numbers in the usual spelling."""
+    columns: Columns = {}
+    for i, heading in enumerate(table.header):
+        one = replace(table, problems=Problems(), aliases={"this": heading})
+        values = (
+            one.dates("this")
+            if i == table.position(DATE) and table.has(PERIOD)
+            else one.numbers("this", np.nan)
+        )
+        columns[heading] = (
+            one.text("this") if one.problems else [v if v == v else "" for v in values]
+        )
+    return columns
+
+
+def _plants(case: WindCase) -> dict[str, Columns]:
+    fields = ("capacity_mw", "cost", "wind_speed_factor", "owner", "strategic")
+    day, hour = np.divmod(np.arange(len(case.demand)), 24)
+    return {
+        "plants": {"name": case.unit_names} | {name: getattr(case, name) for name in fields},
+        "demand": {"day": day + 1, "period": hour + 1, "total": case.demand},
+    }
+
+
+def _grid(case: Case) -> dict[str, Columns]:
+    nodes, units, branches, loads = case.node_names, case.units, case.branches, case.loads
+    fields = "technology capacity_mw availability min_mw cost_a cost_b cost_c owner strategic"
+    x, y = ([value if value == value else "" for value in column] for column in case.node_xy.T)
+    tables: dict[str, Columns] = {
+        "nodes": {"name": nodes, "x": x, "y": y, "region": case.node_regions or [""] * len(nodes)},
+        "generators": {"name": units.names, "node": _named(nodes, units.node)}
+        | {name: getattr(units, name) for name in fields.split()},
+        "branches": {
+            "name": branches.names,
+            "from": _named(nodes, branches.start),
+            "to": _named(nodes, branches.end),
+        }
+        | {name: getattr(branches, name) for name in ("reactance", "capacity_mw", "shift_degrees")},
+        "loads": {
+            "name": loads.names,
+            "node": _named(nodes, loads.node),
+            "owner": loads.owner or [""] * len(loads.names),
+        },
+    }
+    if len(loads.shares) == 1 and loads.levels.min() >= 0:
+        tables["loads"]["share"] = loads.shares[0] / loads.shares.sum()
+        tables["demand"] = _series(case, case.total_demand[..., None], ["total"])
+    else:
+        tables["demand"] = _series(case, loads.levels @ loads.shares, loads.names)
+    if len((varying := case.availability).unit):
+        tables["availability"] = _series(case, varying.share, _named(units.names, varying.unit))
+    unit, step = np.nonzero(units.step_rise)
+    price = units.cost_a[:, None] + units.step_rise.cumsum(axis=1)
+    tables["cost_steps"] = {
+        "unit": _named(units.names, unit),
+        "from_mw": units.step_mw[unit, step],
+        "price": price[unit, step],
+    }
+    if history := case.history:
+        tables["history"] = _plainly(history)
+    return tables
+
+
+def _optional_parts(case: Case) -> dict[str, Columns]:
+    nodes, units, links, rules, reserve = (
+        case.node_names,
+        case.unit_names,
+        case.links,
+        case.constraints,
+        case.reserve,
+    )
+    circuits = case.branch_names + links.names
+    terms = [
+        (name, *(("", element) if on_unit else (element, "")), weight, rules.limit[i])
+        for i, name in enumerate(rules.names)
+        for on_unit, (elements, weights) in enumerate(
+            [(circuits, rules.on_flows), (units, rules.on_outputs)]
+        )
+        for element, weight in zip(elements, weights[i], strict=True)
+        if weight
+    ]
+    header = ("name", "branch", "unit", "weight", "limit")
+    return {
+        "links": {
+            "name": links.names,
+            "from": _named(nodes, links.start),
+            "to": _named(nodes, links.end),
+        }
+        | {"capacity_mw": links.most_mw, "min_mw": links.least_mw, "sets_risk": links.sets_risk},
+        "losses": {
+            "branch": _named(circuits, case.losses.circuit),
+            "mw": case.losses.mw,
+            "loss_factor": case.losses.factor,
+        },
+        "constraints": {name: [term[i] for term in terms] for i, name in enumerate(header)},
+        "reserve": {
+            "name": reserve.names,
+            "unit": _named(units, reserve.unit),
+            "node": _named(nodes, reserve.node),
+        }
+        | {"mw": reserve.mw, "price": reserve.price},
+    }

@@ -1,0 +1,151 @@
+"""Our own format: the same tables as CSV files, as sheets of a workbook, or in memory."""
+
+import difflib
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError, Problems, one_of, warn
+from ...core.schema import validate
+from ..case import Case
+from ..settings import CaseSettings
+from ..tables.csv_files import make_table, read_table
+from ..tables.series import TIME
+from ..tables.table import Table, key, table_of
+from ..tables.text import read_toml
+from ..tables.workbook import read_sheets
+from .build import build_case
+
+# The required columns of each table, then its optional ones.
+COLUMNS = {
+    "generators": (
+        ["name", "node", "capacity_mw", "cost_a", "cost_b"],
+        ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"],
+    ),
+    "branches": (["from", "to", "reactance", "capacity_mw"], ["name", "shift_degrees"]),
+    "loads": (["name", "node"], ["share", "owner"]),
+    "demand": ([TIME], []),
+    "demand_profiles": (["month", "day_type"], []),
+    "nodes": (["name"], ["x", "y", "region"]),
+    "cost_steps": (["unit", "from_mw", "price"], []),
+    "availability": ([TIME], []),
+    "history": ([TIME], []),
+    "links": (["name", "from", "to", "capacity_mw"], ["min_mw", "sets_risk"]),
+    "losses": (["branch", "mw", "loss_factor"], []),
+    "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
+    "reserve": (["name", "mw", "price"], ["unit", "node"]),
+}
+SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
+
+
+def read_settings(files: Mapping[str, Path]) -> CaseSettings:
+    return validate(
+        CaseSettings, read_toml(files["case.toml"]) if "case.toml" in files else {}, "case.toml"
+    )
+
+
+def read_folder(folder: Path, files: Mapping[str, Path]) -> Case:
+    settings, problems = read_settings(files), Problems()
+    paths = {
+        name.removesuffix(".csv"): path for name, path in files.items() if name.endswith(".csv")
+    }
+
+    def read(name: str, required: Sequence[str]) -> Table:
+        return read_table(paths[name], required, problems, settings)
+
+    return build_case(
+        folder.resolve().name,
+        _tables(paths, read, problems, f"{folder} has no {{}}.csv"),
+        settings,
+        problems,
+    )
+
+
+def read_workbook(path: Path) -> Case:
+    """A sheet for each table. A sheet named `case` holds settings, with keys and values in two columns."""
+    sheets = {
+        name.strip().lower().removesuffix(".csv").replace(" ", "_"): rows
+        for name, rows in read_sheets(path).items()
+        if rows
+    }
+    data: dict[str, Any] = {}
+    for _, row in sheets.pop("case", None) or sheets.pop("settings", []):
+        name, value = [*filter(None, row), ""][:2]
+        if value and key(value) != "value":
+            table, dot, inner = name.partition(".")
+            listed = name == "n_minus_1" and key(value) not in ("true", "false")
+            given = (
+                [item.strip() for item in value.split(",")]
+                if listed
+                else 1
+                if (name, value) == ("version", "1")
+                else value
+            )
+            data[table] = {**dict(data.get(table) or {}), inner: given} if dot else given
+    settings, problems = validate(CaseSettings, data, f"{path.name} (case)"), Problems()
+
+    def read(name: str, required: Sequence[str]) -> Table:
+        return make_table(f"{path.name} ({name})", sheets[name], required, problems, settings, None)
+
+    return build_case(
+        path.stem,
+        _tables(sheets, read, problems, f"{path.name} has no sheet {{}}"),
+        settings,
+        problems,
+    )
+
+
+def case_from_tables(
+    settings: Mapping[str, Any] | None = None, name: str = "case", **tables: Any
+) -> Case:
+    """A case from DataFrames or lists of dicts, named and checked as the files of a folder are."""
+    checked, problems = validate(CaseSettings, settings or {}, "settings"), Problems()
+    records = {
+        one_of("table", k, COLUMNS): t.to_dict("records") if hasattr(t, "to_dict") else list(t)
+        for k, t in tables.items()
+        if len(t)
+    }
+
+    def read(kind: str, required: Sequence[str]) -> Table:
+        header = list(dict.fromkeys(column for record in records[kind] for column in record))
+        rows = table_of(
+            kind, header, ([r.get(c) for c in header] for r in records[kind]), problems
+        ).rows
+        return make_table(kind, [(1, list(map(str, header))), *rows], required, problems, checked)
+
+    return build_case(
+        name, _tables(records, read, problems, "There is no table {}"), checked, problems
+    )
+
+
+def _tables(
+    present: Collection[str],
+    read: Callable[[str, Sequence[str]], Table],
+    problems: Problems,
+    lacks: str,
+) -> dict[str, Table]:
+    tables, stop = {}, False
+    for name in present:
+        if name not in COLUMNS:
+            meant = SYNONYMS.get(name, name)
+            if near := difflib.get_close_matches(meant, set(COLUMNS) - set(present), 1, 0.8):
+                warn(f"The table {name!r} is ignored. Did you mean {near[0]!r}?")
+            continue
+        try:
+            tables[name] = read(name, COLUMNS[name][0])
+            if COLUMNS[name][1]:
+                tables[name].warn_of_misspelt([*COLUMNS[name][0], *COLUMNS[name][1]])
+        except InputError as error:
+            problems.append(str(error))
+            stop = True
+    for name in (
+        "generators",
+        "loads",
+        "demand_profiles" if "demand_profiles" in present else "demand",
+    ):
+        if name not in present:
+            problems.append(lacks.replace("{}", name) + ".")
+            stop = True
+    if stop:
+        problems.raise_any()
+    return tables

@@ -1,0 +1,110 @@
+"""Past prices and volumes, for bidders to learn from, and users' own demand series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, Problems
+from ..case import Case
+from ..tables.csv_files import read_table
+from ..tables.series import TIME, TOTAL, Series, read_series
+from ..tables.table import Table, key
+
+PRICE = "price|mcp"
+MARKET_PRICES = {"day_ahead": PRICE, "curtailment": PRICE, "inc": "inc_price", "dec": "dec_price"}
+LONGEST_GAP = 6  # periods of missing prices that are bridged
+
+
+def read_column(table: Table, column: str, blanks: bool = False) -> Series:
+    """One series, as (days, periods). With `blanks`, empty cells are NaN."""
+    series = read_series(table, table.numbers(column, np.nan if blanks else None))
+    table.problems.raise_any()
+    return series
+
+
+def read_prices(path: Path) -> Series:
+    return read_column(read_table(path, [TIME, PRICE]), PRICE, blanks=True)
+
+
+def with_demand(case: Case, path: Path) -> Case:
+    """The case with total demand from a file, such as NESO's, and no noise."""
+    table = read_table(path, [TIME, TOTAL], spelling=case.settings)
+    series = read_series(table, table.amounts(TOTAL)[:, None])
+    table.problems.raise_any()
+    usual = case.loads.levels.sum(axis=(0, 1)) @ case.loads.shares
+    loads = replace(
+        case.loads,
+        levels=series.values,
+        shares=usual[None] / usual.sum(),
+        first_date=series.first_date,
+    )
+    varying = case.availability
+    if len(varying.unit) and varying.share.shape[:2] not in (
+        series.values.shape[:2],
+        (1, series.values.shape[1]),
+    ):
+        raise InputError(f"{path.name} does not cover the same periods as the case's availability.")
+    hours = series.period_hours or case.period_hours
+    settings = case.settings.model_copy(update={"noise": None, "period_hours": hours})
+    return replace(case, loads=loads, settings=settings)
+
+
+@dataclass
+class History:
+    table: Table
+    rows: Array  # (days, periods): the table's row for each
+    weekdays: Array
+    load: Array
+
+    def _column(self, column: str) -> Array:
+        values = self.table.numbers(column, np.nan)[self.rows].ravel()
+        self.table.problems.raise_any()
+        known = np.flatnonzero(~np.isnan(values))
+        if not len(known) or np.diff([-1, *known, len(values)]).max() > LONGEST_GAP + 1:
+            raise InputError(
+                f"{self.table.source}, {column.split('|')[0]}: "
+                f"more than {LONGEST_GAP} values in a row are missing."
+            )
+        return np.interp(np.arange(len(values)), known, values[known]).reshape(self.rows.shape)
+
+    def prices(self, market: str, nodes: Sequence[str]) -> Array | None:
+        """(days, units, periods), from each node's own column where it has one."""
+        general = MARKET_PRICES[market]
+        own = [f"LMP {n}|{n}|LMP{n.lower().removeprefix('node')}|{general}" for n in nodes]
+        columns = own if market == "day_ahead" else [general] * len(nodes)
+        if all(map(self.table.has, columns)):
+            by_name = {column: self._column(column) for column in set(columns)}
+            return np.stack([by_name[column] for column in columns], axis=1)
+        if general == PRICE:
+            raise InputError(f"{self.table.source} has no `price` column, nor one for each node.")
+        return None
+
+    def fill_volumes(self, volumes: Array, units: Sequence[str]) -> None:
+        for i, unit in enumerate(units):
+            if self.table.has(column := f"{unit} MW|{unit}"):
+                volumes[:, i] = self._column(column)
+
+
+def read_history(source: Path | Table, periods: int) -> History:
+    """Days at the end with no prices are the future, and are left out."""
+    table = (
+        replace(source, problems=Problems())
+        if isinstance(source, Table)
+        else read_table(source, [TIME])
+    )
+    series = read_series(table, np.arange(len(table)))
+    table.problems.raise_any()
+    rows = series.values.reshape(-1, 1) if periods == 1 else series.values
+    if rows.shape[1] != periods:
+        raise InputError(f"{table.source} has {rows.shape[1]} periods a day, not {periods}.")
+    prices = [table.text(PRICE), *(table.text(h) for h in table.header if key(h).startswith("lmp"))]
+    priced = np.flatnonzero((np.array(prices) != "").any(axis=0)[rows].any(axis=1))
+    rows = rows[: priced[-1] + 1] if len(priced) else rows
+    first = series.first_date.weekday() if series.first_date else 0
+    history = History(table, rows, (first + np.arange(len(rows))) % 7, np.zeros(rows.shape))
+    if table.has(TOTAL):
+        history.load = history._column(TOTAL)
+    return history

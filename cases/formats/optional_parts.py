@@ -1,0 +1,79 @@
+"""The optional parts of a grid: losses, HVDC links, constraints and reserve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..components import Constraints, Links, LossBlocks, Reserve
+from ..tables.table import Table
+
+
+def read_links(table: Table | None, nodes: Sequence[str], branches: Sequence[str]) -> Links:
+    if table is None:
+        return Links()
+    names, most = table.names("name"), table.amounts("capacity_mw")
+    table.require("name", ~np.isin(names, branches), "is also the name of a branch")
+    least = table.numbers("min_mw", np.nan)
+    least = np.where(np.isnan(least), -most, least)
+    table.require("min_mw", ~(least > most), "is above the capacity")
+    start, end = table.lookup("from", nodes, "node"), table.lookup("to", nodes, "node")
+    return Links(names, start, end, least, most, table.flags("sets_risk", False))
+
+
+def read_losses(table: Table | None, circuits: Sequence[str]) -> LossBlocks:
+    if table is None:
+        return LossBlocks()
+    circuit = table.lookup("branch", circuits, "branch or link")
+    mw, factor = table.amounts("mw"), table.amounts("loss_factor")
+    table.require("loss_factor", ~(factor >= 1), "must be a fraction below 1")
+    # Sorting by loss factor makes each curve convex, whatever the order of the rows.
+    order = np.lexsort((factor, circuit))
+    return LossBlocks(circuit[order], mw[order], factor[order])
+
+
+def read_constraints(
+    table: Table | None, circuits: Sequence[str], units: Sequence[str]
+) -> Constraints:
+    """A row for each term. A constraint's limit may stand on one of its rows, or on all."""
+    if table is None:
+        return Constraints()
+    names = list(dict.fromkeys(table.names("name", unique=False)))
+    row = table.lookup("name", names, "constraint")
+    circuit, unit = (
+        table.lookup("branch", circuits, "branch or link", True),
+        table.lookup("unit", units, "unit", True),
+    )
+    one_term = [
+        bool(a) != bool(b) for a, b in zip(table.text("branch"), table.text("unit"), strict=True)
+    ]
+    table.require(
+        "branch", np.array(one_term, bool), "each row needs a branch or a unit, but not both"
+    )
+    weight, given = table.numbers("weight", 1.0), table.numbers("limit", np.nan)
+    on_flows, on_outputs = (
+        np.zeros((len(names), len(circuits) + 1)),
+        np.zeros((len(names), len(units) + 1)),
+    )
+    np.add.at(on_flows, (row, circuit), weight)
+    np.add.at(on_outputs, (row, unit), weight)
+    limit = np.full(len(names), np.nan)
+    np.fmin.at(limit, row, given)
+    table.require("limit", ~np.isnan(limit[row]), "this constraint has no limit")
+    table.require("limit", ~(given > limit[row]), "this constraint has two different limits")
+    return Constraints(tuple(names), on_flows[:, :-1], on_outputs[:, :-1], limit)
+
+
+def read_reserve(
+    table: Table | None, nodes: Sequence[str], units: Sequence[str], unit_node: Array
+) -> Reserve:
+    if table is None:
+        return Reserve()
+    unit, node = (
+        table.lookup("unit", units, "unit", True),
+        table.lookup("node", nodes, "node", True),
+    )
+    placed = [bool(a or b) for a, b in zip(table.text("unit"), table.text("node"), strict=True)]
+    table.require("node", np.array(placed, bool), "each offer needs a unit or a node")
+    node = np.where(unit >= 0, np.append(unit_node, 0)[unit], node)
+    return Reserve(table.names("name"), node, unit, table.amounts("mw"), table.numbers("price"))

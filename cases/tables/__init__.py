@@ -1,0 +1,1 @@
+"""Text, cells, times and workbooks, as people and spreadsheets save them."""

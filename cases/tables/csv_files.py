@@ -1,0 +1,115 @@
+"""Finds the separator and the header of a CSV file, and writes one."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice, zip_longest
+from pathlib import Path
+
+from ...core.errors import InputError, Problems, warn
+from .cells import parse_number
+from .table import Row, Spelling, Table, guard, key, unguard
+from .text import read_text
+
+DELIMITERS = ",;\t|"
+HEADER_SEARCH_ROWS = 50
+TOTALS = ("total", "totals", "grandtotal", "sum")
+
+
+def split_rows(text: str, delimiter: str, source: str, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in islice(reader, most)]
+    except csv.Error as error:
+        raise InputError(f"{source}, row {reader.line_num}: {error}.") from None
+    return [(number, row) for number, row in rows if any(row)]
+
+
+def _find_header(rows: Sequence[Row], required: Sequence[str]) -> tuple[int, list[str]]:
+    """The row that looks most like the header, and the required columns that it lacks."""
+    best = (0, list(required))
+    for i, (_, row) in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        keys = set(map(key, row))
+        missing = [c for c in required if not any(key(name) in keys for name in c.split("|"))]
+        if len(missing) < len(best[1]):
+            best = (i, missing)
+    return best
+
+
+def _is_total(rows: Sequence[Row]) -> bool:
+    """Whether the last row only sums the others. A plant may well be named Total."""
+    if len(rows) < 3 or not any(key(cell) in TOTALS for cell in rows[-1][1]):
+        return False
+    columns = zip_longest(*(row for _, row in rows), fillvalue="")
+    filled = [cells for cells in columns if cells[-1] and key(cells[-1]) not in TOTALS]
+    for decimal in ".,":
+        with suppress(ValueError):
+            numbers = [[parse_number(cell or "0", decimal) for cell in cells] for cells in filled]
+            if numbers and all(math.isclose(sum(n[:-1]), n[-1], rel_tol=1e-4) for n in numbers):
+                return True
+    return False
+
+
+def make_table(
+    source: str,
+    rows: Sequence[Row],
+    required: Sequence[str],
+    problems: Problems,
+    spelling: Spelling,
+    usual_decimal: str | None = ".",
+) -> Table:
+    if not rows:
+        raise InputError(f"{source} is empty.")
+    at, missing = _find_header(rows, required)
+    header = list(map(unguard, rows[at][1]))
+    if missing:
+        names = ", ".join(repr(column.split("|")[0]) for column in missing)
+        raise InputError(f"{source} has no column {names}. It has: {', '.join(header)[:200]}.")
+    body = [(number, row) for number, row in rows[at + 1 :] if row != rows[at][1]]
+    if _is_total(body):
+        message = f"{source}, row {body.pop()[0]} holds the totals of the others, and is left out."
+        warn(message)
+    width = max((i for i, heading in enumerate(header) if heading), default=0) + 1
+    for number, row in body:
+        if any(row[width:]):
+            problems.append(
+                f"{source}, row {number}: more cells than the header's {width}. "
+                "Put quotes around a cell that contains the separator."
+            )
+        elif any("\n" in cell for cell in row) and len(row) < width:
+            problems.append(f"{source}, row {number}: a quote is opened and never closed.")
+    return Table(source, header[:width], body, problems, spelling, usual_decimal)
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str],
+    problems: Problems | None = None,
+    spelling: Spelling | None = None,
+) -> Table:
+    """Reads a CSV file. Its header is the first row with the `required` columns."""
+    spelling = spelling or Spelling()
+    text = read_text(path, spelling.encoding)
+
+    def misfit(delimiter: str) -> tuple[int, int]:
+        rows = split_rows(text[:100_000], delimiter, path.name, HEADER_SEARCH_ROWS)
+        at, missing = _find_header(rows, required)
+        return len(missing), -len(rows[at][1]) if rows else 0
+
+    delimiter = min(DELIMITERS, key=misfit)
+    rows = split_rows(text, delimiter, path.name)
+    problems = Problems() if problems is None else problems
+    return make_table(
+        path.name, rows, required, problems, spelling, "." if delimiter == "," else None
+    )
+
+
+def write_table(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
+    """Writes a CSV file in which text stays text when a spreadsheet opens it."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(guard, columns))
+        for row in zip(*columns.values(), strict=True):
+            writer.writerow(guard(cell) if isinstance(cell, str) else cell for cell in row)

@@ -1,0 +1,205 @@
+"""The one reader of tables. It keeps cells as text, and converts a column when asked."""
+
+import datetime as dt
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, Problems, suggest, warn
+from ...core.limits import MAX_VALUE
+from ...core.schema import Schema
+from . import cells
+
+PLAIN = re.compile(r"[0-9.eE+\- ]*")
+FLAGS = dict.fromkeys(["true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"], True)
+FLAGS |= dict.fromkeys(["false", "no", "n", "f", "0", "0.0", "falsch", "faux"], False)
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+
+
+class Spelling(Schema):
+    """Settles what a file leaves ambiguous."""
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+def key(heading: str) -> str:
+    """A heading without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+@dataclass
+class Table:
+    """Column methods note what is wrong in `problems` and carry on with a stand-in value.
+
+    A column may be asked for by several names, as in "period|settlement_period".
+    """
+
+    source: str
+    header: list[str]
+    rows: list[Row]
+    problems: Problems
+    spelling: Spelling
+    usual_decimal: str | None = None  # assumed where no cell shows the decimal mark
+    aliases: Mapping[str, str] = field(default_factory=dict)  # the file's headings for our columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for i, heading in enumerate(self.header):
+            positions.setdefault(key(heading), []).append(i)
+        return positions
+
+    def position(self, column: str) -> int | None:
+        for name in [self.aliases[column]] if column in self.aliases else column.split("|"):
+            found = self._positions.get(key(name), [])
+            exact = [i for i in found if self.header[i] == name]
+            if len(found) > 1 and len(exact) != 1:
+                raise InputError(f"{self.source}: the column {name!r} appears more than once.")
+            if found:
+                return (exact or found)[0]
+        return None
+
+    def has(self, column: str) -> bool:
+        return self.position(column) is not None
+
+    def report(self, row: int, column: str, problem: str) -> None:
+        at = self.position(column)
+        name = column.split("|")[0] if at is None else self.header[at]
+        end = "" if problem.endswith((".", "?")) else "."
+        self.problems.append(f"{self.source}, row {self.rows[row][0]}, {name}: {problem}{end}")
+
+    def require(self, column: str, holds: Array, problem: str) -> None:
+        """Reports the rows where `holds` is false. Write it so that a NaN stand-in passes."""
+        for row in np.flatnonzero(~holds).tolist():
+            self.report(row, column, problem)
+
+    def text(self, column: str) -> list[str]:
+        at = self.position(column)
+        return [row[at] if at is not None and at < len(row) else "" for _, row in self.rows]
+
+    def names(self, column: str, unique: bool = True) -> tuple[str, ...]:
+        names = tuple(map(unguard, self.text(column)))
+        first: dict[str, int] = {}
+        for row, name in enumerate(names):
+            if not name:
+                self.report(row, column, "the name is missing")
+            elif unique and first.setdefault(name, row) != row:
+                self.report(row, column, f"{name!r} is also in row {self.rows[first[name]][0]}")
+        return names
+
+    def lookup(self, column: str, known: Sequence[str], what: str, optional: bool = False) -> Array:
+        """The position in `known` of each name in the column, or -1 for a blank."""
+        index = {name: i for i, name in enumerate(known)}
+        names = tuple(map(unguard, self.text(column))) if optional else self.names(column, False)
+        for row, name in enumerate(names):
+            if name and name not in index:
+                hint = suggest(name, known) if len(self.problems) < 50 else ""
+                self.report(row, column, f"unknown {what} {name!r}. {hint}".strip())
+        return np.array([index.get(name, 0 if name else -1) for name in names], dtype=np.int64)
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        if self.usual_decimal == "." and not any("," in "".join(row) for _, row in self.rows):
+            return "."
+        marks = cells.decimal_marks(cell for _, row in self.rows for cell in row)
+        return marks.pop() if len(marks) == 1 else self.usual_decimal
+
+    def numbers(self, column: str, default: float | None = None) -> Array:
+        """Blank cells, or an absent column, take `default` if there is one."""
+        texts = self.text(column)
+        if (self.spelling.decimal or self._decimal) == "." and PLAIN.fullmatch(" ".join(texts)):
+            with suppress(ValueError):  # the slow way below names the cell
+                if (np.abs(values := np.array(texts, dtype=float)) <= MAX_VALUE).all():
+                    return values
+        marks = cells.decimal_marks(texts)
+        decimal = self.spelling.decimal or (marks.pop() if len(marks) == 1 else self._decimal)
+        values = np.full(len(texts), np.nan)
+        for row, text in enumerate(texts):
+            if default is not None and not text:
+                values[row] = default
+            elif default == np.inf and text.lower() in ("inf", "infinity"):
+                values[row] = np.inf
+            else:
+                try:
+                    values[row] = cells.parse_number(text, decimal)
+                    if abs(values[row]) > MAX_VALUE:
+                        values[row] = np.nan
+                        raise ValueError(f"{text} is beyond the limit of {MAX_VALUE:g}")
+                except ValueError as error:
+                    self.report(row, column, str(error))
+        return values
+
+    def amounts(self, column: str, default: float | None = None) -> Array:
+        """Numbers that cannot be negative."""
+        values = self.numbers(column, default)
+        self.require(column, ~(values < 0), "must not be negative")
+        return values
+
+    def flags(self, column: str, default: bool) -> Array:
+        texts = [text.lower() for text in self.text(column)]
+        known = np.array([not text or text in FLAGS for text in texts], dtype=bool)
+        self.require(column, known, "must be true or false")
+        return np.array([FLAGS.get(text, default) for text in texts], dtype=bool)
+
+    def dates(self, column: str) -> list[dt.date]:
+        texts = self.text(column)
+        parsed = dict.fromkeys(texts, dt.date.min)
+        order = self.spelling.date_order or cells.date_order(parsed)
+        for text in parsed:
+            try:
+                parsed[text] = cells.parse_date(text, order)
+            except ValueError as error:
+                self.report(texts.index(text), column, str(error))
+                if "date_order" in str(error) or len(self.problems) > 50:
+                    break  # one message settles the whole column
+        return [parsed[text] for text in texts]
+
+    def derived(self, columns: Mapping[str, Any], keep: Array | None = None) -> "Table":
+        """New columns for these rows, so that a fault in them still names its row of the file."""
+        table = table_of(
+            self.source, list(columns), zip(*columns.values(), strict=True), self.problems
+        )
+        rows = [(number, row) for (number, _), (_, row) in zip(self.rows, table.rows, strict=True)]
+        table.rows = rows if keep is None else list(compress(rows, keep))
+        return table
+
+    def warn_of_misspelt(self, known: Iterable[str]) -> None:
+        """Other columns are the user's own, but a near miss is probably meant for us."""
+        names = {key(name): name for name in known}
+        absent = [k for k, name in names.items() if not self.has(name)]
+        for heading in self.header:
+            near = difflib.get_close_matches(key(heading), absent, n=1, cutoff=0.75)
+            if near and key(heading) not in names:
+                message = f"the column {heading!r} is ignored. Did you mean {names[near[0]]!r}?"
+                warn(f"{self.source}: {message}")
+
+
+def table_of(
+    source: str, header: Sequence[str], rows: Iterable[Iterable[object]], problems: Problems
+) -> Table:
+    """A table of values that are already in memory. None and NaN are blank."""
+    texts = (["" if cell is None or cell != cell else str(cell) for cell in row] for row in rows)
+    return Table(source, list(header), list(enumerate(texts, 2)), problems, Spelling(decimal="."))
+
+
+def unguard(cell: str) -> str:
+    """Drops the apostrophe that keeps a name such as =A1 from running as a formula."""
+    return cell[1:] if re.match(r"'+[=+\-@]", cell) else cell
+
+
+def guard(cell: str) -> str:
+    return f"'{cell}" if re.match(r"'*[=+\-@\t\r]", cell) else cell

@@ -1,0 +1,1 @@
+"""What every folder uses: errors, limits, array types, schemas and safe files."""

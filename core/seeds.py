@@ -1,0 +1,17 @@
+"""Random generators from seeds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .errors import InputError, whole
+
+
+def generators(seed: int | Sequence[int | None] | None, copies: int) -> list[np.random.Generator]:
+    """Copy i of a seeded batch plays the same days as a single game with `seed + i`."""
+    if isinstance(seed, Sequence | np.ndarray):
+        if len(seed) != copies:
+            raise InputError(f"There are {len(seed)} seeds for {copies} copies.")
+        return [generators(one, 1)[0] for one in seed]
+    first = None if seed is None else whole("The seed", seed, 0)
+    return [np.random.default_rng(None if first is None else first + i) for i in range(copies)]

@@ -1,0 +1,1 @@
+"""Any game in the interface of another library."""

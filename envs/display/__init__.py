@@ -1,0 +1,1 @@
+"""What a step looks like, in a picture or a record."""

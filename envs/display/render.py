@@ -1,0 +1,80 @@
+"""`render()` for every interface. It shows the last step of a game's first copy."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import one_of
+from ..game import Game
+
+MODES = ["rgb_array", "human", "ansi"]
+METADATA: dict[str, Any] = {"render_modes": MODES, "render_fps": 4}
+
+
+class Renderer:
+    def __init__(self, mode: str | None) -> None:
+        self.mode = None if mode is None else one_of("render_mode", mode, MODES)
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"mode": self.mode, "_window": None}
+
+    def render(self, game: Game) -> Any:
+        if self.mode is None:
+            return None
+        game.require_reset()
+        if self.mode == "human":
+            return self._show(game)
+        return as_text(game) if self.mode == "ansi" else as_pixels(game)
+
+    def after_step(self, game: Game) -> None:
+        if self.mode == "human":
+            self.render(game)
+
+    def _show(self, game: Game) -> None:
+        """In a window or a notebook. With no screen, it prints the text."""
+        from matplotlib import pyplot
+
+        if pyplot.get_backend().lower() in ("agg", "pdf", "ps", "svg", "cairo", "pgf", "template"):
+            return print(as_text(game))
+        self._window = pyplot.figure(f"gridbid {id(self)}", (11.2, 6.4), clear=True)
+        self._window.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[]).imshow(
+            as_pixels(game)
+        )
+        pyplot.pause(1 / METADATA["render_fps"])
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None
+
+
+def as_pixels(game: Game) -> Array:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from .picture import picture
+
+    canvas: Any = FigureCanvasAgg(picture(game))
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def as_text(game: Game) -> str:
+    if game.outcome is None:
+        return f"{game.name} on {game.case.name}: before the first step"
+    columns = {name: values[0] for name, values in game.info.items()}
+    widths = [max(len(name), 12) + 2 for name in columns]
+    lines = [f"{game.name} on {game.case.name}: step {game.cycles}"]
+    lines.append(
+        f"{'agent':<24}" + "".join(f"{name:>{w}}" for name, w in zip(columns, widths, strict=True))
+    )
+    for i, agent in enumerate(game.agent_names.values()):
+        cells = (
+            f"{round(v[i], 2) + 0.0:>{w},.2f}"
+            for v, w in zip(columns.values(), widths, strict=True)
+        )
+        lines.append(f"{agent[:23]:<24}" + "".join(cells))
+    return "\n".join(lines)

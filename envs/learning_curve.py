@@ -1,0 +1,49 @@
+"""Learning curves, on one scale for every kind of learner."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..core.arrays import Array
+from .game import Game
+
+POINTS = 40
+Curve = list[tuple[float, float]]  # market days so far, and the agents' mean profit per day
+
+
+class LearningCurve:
+    """Averages some agents' summed profit over equal stretches, and advances a progress bar."""
+
+    def __init__(
+        self, game: Game, agents: Sequence[int] | Array, days: int, advance: Callable[..., None]
+    ) -> None:
+        self.agents, self.advance = agents, advance
+        self.days_per_step = game.copies / game.rounds_per_day / len(game.steps)
+        self.stretch = max(round(days * game.rounds_per_day / POINTS / game.copies), 1) * len(
+            game.steps
+        )
+        self.steps, self.total = 0, 0.0
+        self.curve: Curve = []
+
+    def add(self, profit: Array, steps: int = 1) -> bool:
+        """Takes (copies, agents) profit over `steps` steps. True if that made a new point."""
+        self.steps += steps
+        self.total += float(profit[:, self.agents].sum())
+        self.advance(steps * self.days_per_step)
+        if self.steps % self.stretch:
+            return False
+        self.curve.append(
+            (self.steps * self.days_per_step, self.total / (self.stretch * self.days_per_step))
+        )
+        self.total = 0.0
+        return True
+
+    def state(self) -> list[Any]:
+        return [self.steps, self.total, self.curve]
+
+    def resume(self, state: list[Any]) -> None:
+        self.steps, self.total, self.curve = (
+            state[0],
+            state[1],
+            [tuple(point) for point in state[2]],
+        )
+        self.advance(self.steps * self.days_per_step)

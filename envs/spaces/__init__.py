@@ -1,0 +1,1 @@
+"""What agents own, do and see."""

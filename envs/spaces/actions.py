@@ -1,0 +1,75 @@
+"""The map between actions in [-1, 1] and the prices or quantities that they stand for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from .bids import BidPart, BidType, Market
+from .scale import stretch, unstretch
+from .untyped import types_of
+
+
+@dataclass(frozen=True, eq=False)
+class ActionMap:
+    """What actions stand for. Arrays are (..., units, periods or 1, roles), per MWh or in MW.
+
+    Attributes:
+        roles: The name of each number of an offer.
+        truthful: The values of the action 0.
+        floor: The values of -1.
+        cap: The values of 1.
+        types: The meaning of each number.
+    """
+
+    roles: tuple[str, ...]
+    truthful: Array
+    floor: Array
+    cap: Array
+    types: tuple[BidType, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "types", self.types or types_of(self.roles))
+
+    @classmethod
+    def of(cls, roles: Mapping[str, BidPart], units: int, periods: int) -> "ActionMap":
+        """The map for these named parts, for each of `units` in each of `periods`."""
+        truthful, floor, cap = np.empty((3, units, periods, len(roles)))
+        for i, part in enumerate(roles.values()):
+            for table, values in [(truthful, part.truthful), (floor, part.floor), (cap, part.cap)]:
+                table[..., i] = np.reshape(values, (-1, 1))
+        by_name = zip(roles.values(), types_of(list(roles)), strict=True)
+        types = tuple(part.type or implied for part, implied in by_name)
+        # A cost beyond the floor or cap can still be offered truthfully.
+        floor, cap = np.minimum(floor, truthful), np.maximum(cap, truthful)
+        return cls(tuple(roles), truthful, floor, cap, types)
+
+    @property
+    def directions(self) -> Array:
+        """(roles,): the sign of the action that asks for more, or 0 for a quantity."""
+        return np.array([kind.direction for kind in self.types], float)
+
+    def prices_in(self, market: Market) -> list[int]:
+        """The positions in `roles` of the prices that go to `market`, in order along the curve."""
+        return [i for i, kind in enumerate(self.types) if kind.market == market and kind.is_price]
+
+    def values(self, actions: Array) -> Array:
+        """The prices and quantities of `actions`, which broadcast against `truthful`."""
+        span = np.where(actions > 0, self.cap - self.truthful, self.floor - self.truthful)
+        return self.truthful + stretch(actions) * span
+
+    def actions(self, values: Array) -> Array:
+        """The inverse of `values`. What is out of reach goes to the floor or cap."""
+        gap = values - self.truthful
+        span = np.where(gap > 0, self.cap - self.truthful, self.truthful - self.floor)
+        return unstretch(np.divide(gap, span, out=np.zeros(gap.shape), where=span > 0))
+
+    def select(self, slots: Array, roles: Sequence[str]) -> "ActionMap":
+        """The map of some `roles` for the units in `slots`, where -1 is an empty slot."""
+        kept = [self.roles.index(role) for role in roles]
+        truthful, floor, cap = (
+            values[slots][..., kept] * (slots >= 0)[..., None, None]
+            for values in (self.truthful, self.floor, self.cap)
+        )
+        return ActionMap(tuple(roles), truthful, floor, cap, tuple(self.types[i] for i in kept))

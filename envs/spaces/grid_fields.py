@@ -1,0 +1,68 @@
+"""What a generator on a grid observes: its plant, the day ahead, and the last results."""
+
+import numpy as np
+
+from ...cases.case import Case
+from ...cases.day import GridDay
+from ...core.arrays import Array
+from ...markets.day_ahead import Clearing
+from .observations import ObservationField, ObservationTable
+from .supply import SupplyCurves
+
+
+def grid_fields(case: Case, size: Array, price: float) -> dict[str, ObservationField]:
+    """The fields of `DayAhead-v0`, for units of (units,) `size` MW, with `price` reading as 1."""
+    periods = case.periods
+    return {
+        "capacity": ObservationField(1, float(size.max())),
+        "min_output": ObservationField(1, size),
+        "cost": ObservationField(2, price),
+        "available": ObservationField(1, size),
+        "weekday": ObservationField(1, 6.0),
+        "weekend": ObservationField(1, 1.0),
+        "season": ObservationField(2, 1.0),
+        "demand": ObservationField(periods, float(case.total_demand.max())),
+        "has_results": ObservationField(1, 1.0),
+        "price": ObservationField(periods, price),
+        "dispatch": ObservationField(periods, size),
+        "system_price": ObservationField(1, price),
+        "offer": ObservationField(2, price),
+        "profit": ObservationField(1, size * price * (periods * case.period_hours)),
+    }
+
+
+def write_plants(table: ObservationTable, supply: SupplyCurves) -> None:
+    """Writes into `table` what never changes about the units of `supply`."""
+    table.write("capacity", supply.units.available_mw)
+    table.write("min_output", supply.units.min_mw)
+    table.write("cost", np.array(supply.cost_ends))
+
+
+def write_day(table: ObservationTable, case: Case, today: GridDay, shares: Array) -> None:
+    """Writes into `table` the calendar and the forecasts. `shares` is (series, loads)."""
+    first, day = case.date(0), today.day[:, None, None]
+    weekday = (first.weekday() + day) % 7
+    angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
+    table.write("weekday", weekday)
+    table.write("weekend", weekday >= 5)
+    table.write("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+    write_conditions(table, today.levels, today.capacity, shares)
+
+
+def write_conditions(
+    table: ObservationTable, levels: Array, capacity: Array, shares: Array
+) -> None:
+    """Writes into `table` a day's `levels` of demand and its `capacity`, shaped as in `GridDay`."""
+    table.write("available", capacity.mean(axis=1, keepdims=True))
+    table.write("demand", levels @ shares.sum(axis=1, keepdims=True))
+
+
+def write_results(table: ObservationTable, cleared: Clearing, profit: Array, size: Array) -> None:
+    """Writes into `table` a day-ahead result and its (copies, units) `profit`. `size` is in MW."""
+    ends = [v.mean(axis=1) for v in (cleared.offers.a, cleared.offers.marginal(size))]
+    table.write("has_results", 1.0)
+    table.write("price", cleared.unit_prices)
+    table.write("dispatch", cleared.dispatch)
+    table.write("system_price", cleared.solved.system_price.mean(axis=1)[:, None, None])
+    table.write("offer", np.stack(ends, axis=1))
+    table.write("profit", profit[:, None])

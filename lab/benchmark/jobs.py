@@ -1,0 +1,175 @@
+"""The jobs of a benchmark. Each is self-contained, and gives the same result wherever it runs."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.actor import Actor
+from ...agents.settings import TUNED
+from ...baselines.constant import BestConstant, Constant
+from ...core.errors import InputError
+from ...core.seeds import generators
+from ...envs.learning_curve import Curve
+from ...envs.match import Match
+from ...envs.policy import Policy, make_policy
+from .. import metrics
+from ..config import PolicySpec, Task, validate_task
+from ..record import rounds
+from ..scoring.learning import practise, train_constant, train_deep
+from ..scoring.measure import play_checked, searched
+from ..support.console import without_progress
+from ..support.inputs import fingerprint, pack, unpacked
+
+METHOD = 2  # of scoring. It is part of a job's key, so that no table mixes two methods
+CROSS_PLAY_PRACTICE = 0.05  # of the training days
+# stable-baselines3 seeds global generators, so two jobs must not share a process at one time.
+ONE_AT_A_TIME = threading.Lock()
+
+
+class Result(NamedTuple):
+    rows: list[dict[str, Any]]
+    curve: Curve
+    actor: Actor | None
+
+
+def label(spec: PolicySpec) -> str:
+    if isinstance(spec, str):
+        return spec
+    arguments = ", ".join(f"{key}={value}" for key, value in spec.items() if key != "name")
+    return str(spec.get("label") or f"{spec.get('name')}({arguments})".removesuffix("()"))
+
+
+def _unlabelled(spec: PolicySpec) -> dict[str, Any]:
+    return (
+        {"name": spec} if isinstance(spec, str) else {k: v for k, v in spec.items() if k != "label"}
+    )
+
+
+def is_deep(spec: PolicySpec) -> bool:
+    """Whether it is an algorithm to train, as against an agent that has been trained."""
+    return _unlabelled(spec).get("name") in TUNED and "path" not in _unlabelled(spec)
+
+
+def for_policy(task: Task, spec: PolicySpec) -> Task:
+    """The task with only the settings that this policy uses, so that others can change freely."""
+    data, arguments = (
+        task.model_dump(exclude={"extra_policies", "cross_play", "search_days"}),
+        _unlabelled(spec),
+    )
+    name, train = arguments.pop("name", ""), data["train"]
+    data["train"] = {key: train[key] for key in ("days", "engine")}
+    if is_deep(spec):
+        data["train"] = {k: v for k, v in train.items() if k not in TUNED}
+        data["train"] |= {"algorithm": name, name: TUNED[name] | train[name] | arguments}
+        data["options"] = {"discrete": True} | data["options"] if name == "dqn" else data["options"]
+    return validate_task(data)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`settings` is plain data. `files` holds what it names, so a worker needs no shared disk."""
+
+    settings: dict[str, Any]
+    actors: Mapping[str, Actor] = field(default_factory=dict)  # for cross-play, by label
+    files: dict[str, Any] = field(init=False)
+    key: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files", pack(self.settings))
+        object.__setattr__(self, "key", fingerprint(self.settings | {"method": METHOD}))
+
+
+def check(task: Task, spec: PolicySpec) -> str:
+    """Finds bad input before any job starts. Returns the agents under study, in words."""
+    task = for_policy(task, spec)
+    game = task.game(1, "training", engine=task.train.engine)
+    try:
+        task.lineup(game, "truthful" if is_deep(spec) else _unlabelled(spec)).reset()
+    except InputError as error:
+        raise InputError(f"Task {task.name!r}, policy {label(spec)!r}: {error}") from None
+    return task.under_study(game)
+
+
+def run_job(job: Job) -> Result:
+    with ONE_AT_A_TIME, without_progress(), unpacked(job.settings, job.files) as settings:
+        task = validate_task(settings.pop("task"))
+        settings.pop("trained", None)  # the actors' jobs, there only to make this job's key
+        return (
+            score(task, **settings)
+            if "policy" in settings
+            else cross_play(task, job.actors, **settings)
+        )
+
+
+def score(
+    task: Task, policy: PolicySpec, seed: int, days: int, search_days: int | None, candidates: int
+) -> Result:
+    """Trains, then scores with other seeds and days, and checks those against Clarabel."""
+    player: Policy
+    actor, curve = None, Curve()
+    if is_deep(policy):
+        player, curve = train_deep(task, seed)
+        actor = player
+    elif isinstance(player := make_policy(_unlabelled(policy)), BestConstant):
+        player, curve = train_constant(task, player, seed)
+    elif hasattr(player, "learn"):
+        curve = practise(task, player, seed)
+    match = task.lineup(task.game(1, "scoring", engine=task.train.engine), player)
+    match.reset(generators(seed, 1), keep=[player] if hasattr(player, "learn") else [])
+    run, gaps = play_checked(match, days)
+    row = metrics.summary(run, task.agents)
+    row = {"profit": row["profit"]} | searched(task, run, seed, search_days, candidates) | row
+    row["shortage_share"] = metrics.shortage_share(run, task.agents)
+    return Result([row | gaps], curve, actor)
+
+
+def cross_play(
+    task: Task,
+    actors: Mapping[str, Actor],
+    policies: list[PolicySpec],
+    seed: int,
+    days: int,
+) -> Result:
+    """The profit of the largest agent under each policy, when each policy plays the others.
+
+    Deep agents and `best_constant` play as trained. Other learners start afresh, and practise in
+    each pairing.
+    """
+    training, game = (
+        task.game(1, side, engine=task.train.engine) for side in ("training", "scoring")
+    )
+    seat = max(game.select(task.agents), key=lambda agent: game.capacity[game.index(agent)].sum())
+    makers, rows = {label(spec): _maker(task, spec, actors, seed) for spec in policies}, []
+    for own, rival in product(makers, repeat=2):
+        # Two objects, even for one policy, so that neither learns from the other's results.
+        pair = [makers[own](), makers[rival]()]
+        seating = task.seating(game, pair[1]) | {seat: pair[0]}
+        if learners := [policy for policy in pair if hasattr(policy, "learn")]:
+            match = Match(training, [], seating)
+            match.reset(np.random.default_rng(seed).spawn(1))
+            for _ in rounds(
+                match, int(CROSS_PLAY_PRACTICE * task.train.days) * game.rounds_per_day
+            ):
+                pass
+        match = Match(game, [], seating)
+        match.reset(generators(seed, 1), keep=learners)
+        profits = game.by_agent(np.concatenate([*rounds(match, days * game.rounds_per_day)]))
+        rows.append(
+            {"policy": own, "rival": rival, "profit": profits[:, game.index(seat)].sum() / days}
+        )
+    return Result(rows, [], None)
+
+
+def _maker(
+    task: Task, spec: PolicySpec, actors: Mapping[str, Actor], seed: int
+) -> Callable[[], Policy]:
+    if actor := actors.get(label(spec)):
+        return partial(Actor, actor.networks, actor.about)
+    if isinstance(learner := make_policy(_unlabelled(spec)), BestConstant):
+        return partial(Constant, train_constant(task, learner, seed)[0].actions)
+    return partial(make_policy, _unlabelled(spec))

@@ -1,0 +1,1 @@
+"""Run folders, the terminal, and the processes that run jobs."""

@@ -1,0 +1,1 @@
+"""The commands that study a case or a data file."""

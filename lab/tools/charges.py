@@ -1,0 +1,90 @@
+"""`gridbid charges`: who pays for an asset, over a range of days with truthful offers."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...cases.case import Case
+from ...cases.load import CaseLike, load_grid
+from ...core.errors import InputError, number, one_of, whole
+from ...core.schema import validate
+from ...markets.beneficiary import Counterfactual, TwoSolves, allocate, counted
+from ...markets.offers import truthful
+from ..support.console import silent
+
+WINDOWS = {"period": "%Y-%m-%d", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
+
+
+class Charges(NamedTuple):
+    parties: pd.DataFrame  # name, kind, owner, region, benefit, charge
+    requirement: float
+    unrecovered: float
+
+    def by(self, column: str) -> pd.DataFrame:
+        totals = self.parties.groupby(column, sort=False)[["benefit", "charge"]].sum()
+        return totals.sort_values("charge", ascending=False, kind="stable").reset_index()
+
+
+def parties_of(case: Case) -> pd.DataFrame:
+    """A party with no owner is its own, and a node with no region is its own."""
+    loads = [f"{name} (load)" if name in case.unit_names else name for name in case.load_names]
+    names, owners = (
+        [*case.unit_names, *loads],
+        [*case.units.owner, *(case.loads.owner or [""] * len(loads))],
+    )
+    regions = [
+        region or node
+        for region, node in zip(case.node_regions or case.node_names, case.node_names, strict=True)
+    ]
+    return pd.DataFrame(
+        {
+            "name": names,
+            "kind": ["generator"] * len(case.unit_names) + ["load"] * len(loads),
+            "owner": [owner or name for owner, name in zip(owners, names, strict=True)],
+            "region": [regions[node] for node in (*case.units.node, *case.loads.node)],
+        }
+    )
+
+
+def charges(
+    case: CaseLike,
+    asset: str | Sequence[str],
+    revenue: float,
+    *,
+    day: int | str | dt.date = 0,
+    days: int = 1,
+    window: str = "period",
+    capped: bool = True,
+    engine: str = "clarabel",
+    advance: Callable[..., None] = silent,
+    **counterfactual: Any,
+) -> Charges:
+    """`revenue` is each day's requirement. It also takes `replacement` and `shortage_curve`."""
+    case, revenue = load_grid(case), number("revenue", revenue, 0)
+    first, style = case.day_number(day), WINDOWS[one_of("window", window, WINDOWS)]
+    if first + whole("days", days) > case.days and case.loads.first_date:
+        raise InputError(f"{case.name} has only {case.days - first} days from {case.date(first)}.")
+    solves = TwoSolves(
+        case, validate(Counterfactual, {"asset": asset, **counterfactual}, "charges"), engine
+    )
+    parties = parties_of(case).assign(benefit=0.0, charge=0.0)
+    numbers = np.arange(first, first + days)
+    for _, group in pd.Series(numbers).groupby(
+        [case.date(n).strftime(style) for n in numbers.tolist()]
+    ):
+        total = np.zeros((case.periods, len(parties)))
+        for today in group % case.days:
+            gains = solves.benefits(
+                truthful(case, case.capacity_on(today)), case.loads.levels[today][None]
+            )
+            total += counted(gains, case.period_hours)[0]
+            advance()
+        benefit = total if window == "period" else total.sum(axis=0, keepdims=True)
+        parties["benefit"] += benefit.sum(axis=0)
+        parties["charge"] += allocate(benefit, revenue * len(group) / len(benefit), capped).sum(
+            axis=0
+        )
+    return Charges(parties, revenue * days, max(revenue * days - float(parties.charge.sum()), 0.0))

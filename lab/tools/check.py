@@ -1,0 +1,82 @@
+"""`gridbid check`: what a case holds, and signs that it makes a dull or broken game."""
+
+import numpy as np
+
+from ...cases.case import Case
+from ...cases.load import CaseLike, load_case
+from ...cases.wind import WindCase
+from ...markets.day_ahead import clear
+from ..support.console import progress
+
+MOST_DAYS = 24
+
+
+def check_case(case: CaseLike) -> tuple[dict[str, str], list[str]]:
+    """A summary, and warnings."""
+    loaded = load_case(case)
+    return _check_plants(loaded) if isinstance(loaded, WindCase) else _check_grid(loaded)
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def _check_plants(case: WindCase) -> tuple[dict[str, str], list[str]]:
+    summary = {
+        "Wind plants": f"{len(case.unit_names)}, with {case.capacity_mw.sum():,.1f} MW",
+        "Demand": f"{case.demand.min():,.1f} to {case.demand.max():,.1f} MW",
+        "Bid cap": f"{case.bid_cap:g}",
+    }
+    idle = case.strategic & (
+        (case.cost >= case.bid_cap) | (case.capacity_mw * case.wind_speed_factor == 0)
+    )
+    names = listed([case.unit_names[i] for i in np.flatnonzero(idle)])
+    return summary, [
+        f"{names} can never earn anything: no output, or a cost at the bid cap."
+    ] * bool(names)
+
+
+def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
+    case = given.with_daily_shape()
+    units, demand = case.units, case.total_demand
+    spaced = np.linspace(0, case.days - 1, min(case.days, MOST_DAYS)).astype(int)
+    days = sorted(
+        {*spaced.tolist(), int(demand.max(axis=1).argmax()), int(demand.min(axis=1).argmin())}
+    )
+    engine = "clarabel" if case.extended_features else "compiled"
+    with progress("Clearing days", len(days)) as advance:
+        results = [(clear(case, day=day, engine=engine), advance())[0] for day in days]
+    prices, shadow, shed, spill, own = (
+        np.concatenate([getattr(result, name) for result in results])
+        for name in ("prices", "shadow_prices", "shed", "spill", "unit_prices")
+    )
+    limits = [np.hstack([r.extended.link_prices, r.extended.constraint_prices]) for r in results]
+    binding = np.count_nonzero(
+        np.abs(np.hstack([shadow, np.concatenate(limits)])).max(axis=0) > 1e-3
+    )
+    summary = {
+        "Grid": f"{len(case.node_names):,} nodes, {len(case.branch_names):,} branches, "
+        f"{len(case.load_names):,} loads",
+        "Generators": f"{len(units.names):,}, of which {units.strategic.sum():,} are strategic; "
+        f"{units.available_mw.sum():,.0f} MW",
+        "Demand": f"{demand.min():,.0f} to {demand.max():,.0f} MW"
+        + ", with the usual daily shape" * (case is not given),
+        "Time": f"{case.days:,} days of {case.periods} periods, each {case.period_hours:g} h",
+        "Offers": f"{case.offer_floor:g} to {case.offer_cap:g}; shortage price {case.shortage_price:g}",
+        "Optional parts": ", ".join(case.extended_features) or "none",
+        "Truthful prices": f"{prices.min():,.2f} to {prices.max():,.2f}; "
+        f"{binding} limits bind on the {len(days)} days tried",
+    }
+    warnings = []
+    if case.branch_names and not binding:
+        warnings.append("No line ever binds with truthful offers, so the network may not matter.")
+    for what, mw in [("Load is shed", shed), ("Must-run output is spilled", spill)]:
+        if nodes := listed([case.node_names[i] for i in np.flatnonzero(mw.max(axis=0) > 1e-3)]):
+            warnings.append(f"{what} at {nodes}: up to {mw.sum(axis=1).max():,.1f} MW.")
+    # A unit that runs at cost can still gain by asking more, unless the cap stops it.
+    runs = np.concatenate([result.dispatch for result in results]).max(axis=0) > 1e-6
+    hopeless = (own.max(axis=0) <= units.cost_a + 1e-6) & (~runs | (units.cost_a >= case.offer_cap))
+    idle = units.strategic & (hopeless | (units.available_mw == 0))
+    if names := listed([units.names[i] for i in np.flatnonzero(idle)]):
+        warnings.append(f"{names} can never earn anything while rivals are truthful.")
+    return summary, warnings

@@ -1,0 +1,1 @@
+"""The least-cost dispatch behind every grid auction: its program and its two engines."""

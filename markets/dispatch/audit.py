@@ -1,0 +1,91 @@
+"""Compares cleared periods with Clarabel's own answer, at full accuracy and with no finish."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.arrays import Array
+from .program import Program, Segments, Solution
+
+if TYPE_CHECKING:
+    from .model import ClarabelEngine
+
+COST_TOLERANCE, PRICE_TOLERANCE = 1e-6, 0.01
+INSIDE = (
+    0.01  # MW. Clarabel cannot tell a segment or line this near its limit from one that is at it
+)
+
+
+@dataclass
+class Audit:
+    """The largest gaps from Clarabel so far. They are infinite if it failed to solve a period.
+
+    Attributes:
+        cost_gap: In a period's offered cost, as a share of it. It covers both the cost of our
+            dispatch, and the least cost that our prices prove, so it tests every price.
+        price_gap: Per MWh, over the prices that are unique. At a step edge many are valid, and
+            Clarabel's is not that of the market's rule.
+        periods: How many were compared.
+    """
+
+    cost_gap: float = 0.0
+    price_gap: float = 0.0
+    periods: int = 0
+
+    def add(self, cost_gap: float, price_gap: float, periods: int) -> None:
+        """Takes in the gaps of some periods."""
+        cost_gap, price_gap = np.nan_to_num([cost_gap, price_gap], nan=np.inf, posinf=np.inf)
+        self.cost_gap = max(self.cost_gap, float(cost_gap))
+        self.price_gap = max(self.price_gap, float(price_gap))
+        self.periods += periods
+
+
+def cost_gap(ours: Array, proven: Array, theirs: Array, size: Array) -> float:
+    """The largest gap of `ours` or `proven` from `theirs`, over `size` or else over 1."""
+    gap = np.maximum(np.abs(ours - theirs), np.abs(proven - theirs))
+    return float(np.max(gap / np.maximum(size, 1)))
+
+
+def dispatch_gaps(
+    engine: "ClarabelEngine", segments: Segments, levels: Array, ours: Solution
+) -> tuple[float, float]:
+    """The cost gap and price gap of one copy's periods, as `Audit` defines them."""
+    from .model import all_segments
+
+    p, theirs = engine.program, engine.solve(segments, levels)
+    if theirs is None:
+        return np.inf, np.inf
+    a, b, lo, hi = all_segments(p, segments, levels)
+    x, their_x = (np.hstack([answer.x[0], answer.slack[0]]) for answer in (ours, theirs))
+    dual, load = ours.dual[0], levels[0] @ p.spread_rows
+    costs = [((a + b * mw) * mw).sum(axis=1) for mw in (x, their_x)]
+    proven = _dual_value(p, a, b, lo, hi, load, dual)
+    # Gross, so that a cost near zero does not make a rounding error look large.
+    size = np.abs((a + b * x) * x).sum(axis=1) + np.abs(x).sum(axis=1)
+
+    flow = x @ p.matrix.T - load
+    at_limit = (flow < p.low + INSIDE) | (flow > p.high - INSIDE)
+    inside = (x > lo + INSIDE) & (x < hi - INSIDE)
+    unique = np.array([_unique_prices(p, *masks) for masks in zip(at_limit, inside, strict=True)])
+    price_gaps = np.abs((dual - theirs.dual[0]) @ p.factors)
+    return cost_gap(costs[0], proven, costs[1], size), float(price_gaps[unique].max(initial=0))
+
+
+def _dual_value(
+    p: Program, a: Array, b: Array, lo: Array, hi: Array, load: Array, dual: Array
+) -> Array:
+    """By period: a bound below the least cost, which only valid prices attain."""
+    margin = dual @ p.matrix - a
+    wanted = np.divide(margin, 2 * b, out=np.where(margin > 0, hi, lo), where=b > 0)
+    x = np.clip(wanted, lo, hi)
+    limit = np.where(dual > 0, p.low, p.high)
+    limit = np.where(np.abs(dual) > 1e-9, limit, 0)
+    return ((b * x - margin) * x).sum(axis=1) + (dual * (limit + load)).sum(axis=1)
+
+
+def _unique_prices(p: Program, at_limit: Array, inside: Array) -> Array:
+    """By node: whether the segments that are between their bounds fix its price."""
+    factors, marginal = p.factors[at_limit], p.matrix[np.ix_(at_limit, inside)]
+    fixed = marginal @ np.linalg.pinv(marginal, 1e-6) @ factors
+    return np.abs(factors - fixed).max(axis=0) < 1e-9

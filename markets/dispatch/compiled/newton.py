@@ -1,0 +1,315 @@
+"""A dual Newton method for a separable quadratic programme with few binding rows.
+
+Given multipliers y, each variable is `clip(margin·gain, lo, hi)`, where the margin is its price
+`y @ matrix` less its offer. So only the multipliers of the *working* rows need finding. Each
+step is a Newton step on them with an exact line search. When they balance, the most violated
+row joins them, and a row leaves when its multiplier reaches zero.
+
+Margins are updated in place and never recomputed from y. A flat offer's whole range spans a
+millionth in price, and only a number near zero has the precision to resolve that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.arrays import Array
+from .jit import allocating, inlined, kernel
+
+TOLERANCE = 1e-8  # MW
+WORKING, FREE, FACTORED = 0, 1, 2  # the entries of State.tally
+
+
+class State(NamedTuple):
+    matrix: Array  # (rows, variables)
+    columns: Array  # its transpose
+    # By variable.
+    margin: Array
+    gain: Array
+    root_gain: Array
+    lo: Array
+    hi: Array
+    x: Array
+    counted: Array  # x as it was when `flow` was last updated
+    is_free: Array  # strictly inside its bounds
+    move: Array  # the change in price along the search direction
+    free: Array  # the list of those
+    crossing: Array  # line search: the variables that meet a bound
+    when: Array  # and the step length at which they do
+    # By row.
+    low: Array
+    high: Array
+    flow: Array  # matrix @ counted
+    y: Array
+    # By working row.
+    rows: Array
+    side: Array  # 1 at `low`, -1 at `high`, 0 for an equation
+    gradient: Array
+    direction: Array
+    lower: Array  # Cholesky factor of the Hessian, with a zero pivot for a dependent row
+    basis: Array
+    tally: Array
+
+
+@allocating
+def new_state(matrix: Array, columns: Array) -> State:
+    rows, n = matrix.shape
+    most = min(rows, n + 8)
+    v, r, whole = np.zeros((9, n)), np.zeros((7, rows)), np.zeros((4, max(n, rows)), np.int64)
+    return State(
+        matrix, columns,
+        v[0], v[1], v[2], v[3], v[4], v[5], v[6], whole[0], v[7], whole[1], whole[2], v[8],
+        r[0], r[1], r[2], r[3],
+        whole[3], r[4], r[5], r[6], np.zeros((most, most)), np.zeros((most, n)),
+        np.zeros(3, np.int64),
+    )  # fmt: skip
+
+
+@inlined
+def respond(s: State, n: int) -> None:
+    for j in range(n):
+        x = s.margin[j] * s.gain[j]
+        x = s.lo[j] if x < s.lo[j] else x
+        s.x[j] = s.hi[j] if x > s.hi[j] else x
+
+
+@inlined
+def update_flows(s: State, n: int) -> None:
+    for j in range(n):
+        change = s.x[j] - s.counted[j]
+        if abs(change) > 1e-11:
+            s.counted[j] = s.x[j]
+            for row in range(len(s.flow)):
+                s.flow[row] += change * s.columns[j, row]
+
+
+@inlined
+def list_free(s: State, n: int, edge: float) -> None:
+    """Lists the variables that are more than `edge` inside their bounds."""
+    changed = 0
+    for j in range(n):
+        inside = (s.lo[j] + edge < s.x[j]) & (s.x[j] < s.hi[j] - edge)
+        changed += inside != s.is_free[j]
+        s.is_free[j] = inside
+    if changed:
+        free = 0
+        for j in range(n):
+            s.free[np.uint64(free)] = j
+            free += s.is_free[j]
+        s.tally[FREE], s.tally[FACTORED] = free, 0
+
+
+@inlined
+def add_row(s: State, row: int, side: float) -> bool:
+    k = s.tally[WORKING]
+    if k == len(s.lower):
+        return False
+    s.rows[k], s.side[k] = row, side
+    s.tally[WORKING] = k + 1
+    return True
+
+
+@inlined
+def drop_row(s: State, i: int) -> None:
+    s.y[s.rows[i]] = 0.0
+    s.tally[WORKING] -= 1
+    s.tally[FACTORED] = min(s.tally[FACTORED], i)
+    for k in range(i, s.tally[WORKING]):
+        s.rows[k], s.side[k] = s.rows[k + 1], s.side[k + 1]
+
+
+@inlined
+def factor(s: State) -> None:
+    """Gram-Schmidt on the weighted rows. Forming the Hessian would square its condition number."""
+    free = s.tally[FREE]
+    for i in range(s.tally[FACTORED], s.tally[WORKING]):
+        row, before = s.rows[i], 0.0
+        for f in range(free):
+            j = np.uint64(s.free[f])
+            s.basis[i, f] = s.matrix[row, j] * s.root_gain[j]
+            before += s.basis[i, f] ** 2
+        for k in range(i):
+            dot = 0.0
+            for f in range(free):
+                dot += s.basis[i, f] * s.basis[k, f]
+            if dot != 0:
+                for f in range(free):
+                    s.basis[i, f] -= dot * s.basis[k, f]
+            s.lower[i, k] = dot
+        after = 0.0
+        for f in range(free):
+            after += s.basis[i, f] ** 2
+        independent = after > 1e-22 * before
+        s.lower[i, i] = np.sqrt(after) if independent else 0.0
+        scale = 1 / s.lower[i, i] if independent else 0.0
+        for f in range(free):
+            s.basis[i, f] *= scale
+    s.tally[FACTORED] = s.tally[WORKING]
+
+
+@inlined
+def back_substitute(s: State, top: int) -> None:
+    for i in range(top - 1, -1, -1):
+        total = s.direction[i]
+        for k in range(i + 1, s.tally[WORKING]):
+            total -= s.lower[k, i] * s.direction[k]
+        s.direction[i] = total / s.lower[i, i] if s.lower[i, i] > 0 else 0.0
+
+
+@inlined
+def null_direction(s: State, i: int, sign: float) -> None:
+    """Moves dependent row i's multiplier, and others so that no free variable's price changes."""
+    for k in range(s.tally[WORKING]):
+        s.direction[k] = 0.0
+    s.direction[i] = sign
+    back_substitute(s, i)
+
+
+@inlined
+def find_direction(s: State, largest: float) -> bool:
+    """The Newton direction, or (False) one along which the free variables cannot respond."""
+    for i in range(s.tally[WORKING]):
+        left = s.gradient[i]
+        for k in range(i):
+            left -= s.lower[i, k] * s.direction[k]
+        if s.lower[i, i] > 0:
+            s.direction[i] = left / s.lower[i, i]
+        elif abs(left) > TOLERANCE / 2 + 1e-9 * largest:
+            null_direction(s, i, 1.0 if left > 0 else -1.0)
+            return False
+        else:
+            s.direction[i] = 0.0
+    back_substitute(s, s.tally[WORKING])
+    return True
+
+
+@inlined
+def price_moves(s: State, n: int, newton: bool) -> None:
+    size = 0.0
+    for j in range(n):
+        s.move[j] = 0.0
+    for i in range(s.tally[WORKING]):
+        row, d = s.rows[i], s.direction[i]
+        size = max(size, abs(d))
+        if d != 0:
+            for j in range(n):
+                s.move[j] += d * s.matrix[row, j]
+    if not newton:
+        for j in range(n):
+            if abs(s.move[j]) < 1e-12 * size:
+                s.move[j] = 0.0
+        for f in range(s.tally[FREE]):
+            s.move[s.free[f]] = 0.0
+
+
+@inlined
+def line_search(s: State, n: int, slope: float, longest: float) -> float:
+    """The step at which the dual stops rising. Its slope is piecewise linear in the step."""
+    if longest == 1:
+        # Most full Newton steps cross no bound, which a loop without branches can confirm.
+        crossed = 0
+        for j in range(n):
+            u = s.margin[j] * s.gain[j]
+            v = u + s.move[j] * s.gain[j]
+            crossed += ((u > s.lo[j]) != (v > s.lo[j])) | ((u < s.hi[j]) != (v < s.hi[j]))
+        if crossed == 0:
+            return longest
+    curvature, inside, listed = 0.0, 0, 0
+    for j in range(n):
+        move = s.move[j]
+        if move == 0 or s.hi[j] <= s.lo[j]:
+            continue
+        u, speed = s.margin[j] * s.gain[j], abs(move) * s.gain[j]
+        to_enter = s.lo[j] - u if move > 0 else u - s.hi[j]
+        to_leave = s.hi[j] - u if move > 0 else u - s.lo[j]
+        if to_leave <= 0:
+            continue
+        if to_enter < 0:
+            curvature += abs(move) * speed
+            inside += 1
+        distance = to_leave if to_enter < 0 else to_enter
+        if distance < longest * speed:
+            # ~j marks a variable that is about to leave.
+            s.crossing[listed], s.when[listed] = ~j if to_enter < 0 else j, distance / speed
+            listed += 1
+    step = 0.0
+    if listed == 0 and inside == 0:
+        return longest
+    while listed > 0:
+        first = 0
+        for i in range(1, listed):
+            if s.when[i] < s.when[first]:
+                first = i
+        when, j = s.when[first], s.crossing[first]
+        if when >= longest or (inside > 0 and slope <= curvature * (when - step)):
+            break
+        slope -= curvature * (when - step)
+        step = when
+        if j >= 0:
+            speed = abs(s.move[j]) * s.gain[j]
+            curvature += abs(s.move[j]) * speed
+            inside += 1
+            s.crossing[first], s.when[first] = ~j, when + (s.hi[j] - s.lo[j]) / speed
+        else:
+            inside -= 1
+            curvature = curvature - s.move[~j] ** 2 * s.gain[~j] if inside > 0 else 0.0
+            listed -= 1
+            s.crossing[first], s.when[first] = s.crossing[listed], s.when[listed]
+    if inside > 0 and curvature > 0:
+        return min(step + slope / curvature, longest)
+    return longest if longest < np.inf else step
+
+
+@kernel
+def ascend(s: State, n: int) -> bool:
+    """Solves for the first n variables from the present multipliers. False if it cannot."""
+    for _ in range(200 + 20 * len(s.lower)):
+        respond(s, n)
+        largest = 0.0
+        for i in range(s.tally[WORKING]):
+            row = s.rows[i]
+            flow = 0.0
+            for j in range(n):
+                flow += s.matrix[row, j] * s.x[j]
+            s.gradient[i] = (s.high[row] if s.side[i] < 0 else s.low[row]) - flow
+            largest = max(largest, abs(s.gradient[i]))
+        if largest <= TOLERANCE:
+            update_flows(s, n)
+            worst, largest = -1, 5 * TOLERANCE
+            for row in range(len(s.flow)):
+                excess = max(s.flow[row] - s.high[row], s.low[row] - s.flow[row])
+                if excess > largest:
+                    worst, largest = row, excess
+            if worst < 0:
+                return True
+            side = 1.0 if s.flow[worst] < s.low[worst] else -1.0
+            if not add_row(s, worst, side):
+                return False
+            for i in range(s.tally[WORKING]):
+                s.gradient[i] = 0.0
+            s.gradient[s.tally[WORKING] - 1] = side * largest
+
+        list_free(s, n, 0.0)
+        factor(s)
+        newton = find_direction(s, largest)
+        slope, longest, leaving = 0.0, 1.0 if newton else np.inf, -1
+        for i in range(s.tally[WORKING]):
+            d, y = s.direction[i], s.y[s.rows[i]]
+            slope += d * s.gradient[i]
+            if s.side[i] * d < (0.0 if newton else -1e-12) and -y / d < longest:
+                longest, leaving = max(-y / d, 0.0), i
+        price_moves(s, n, newton)
+        # Stopping just short keeps the last variable free, so the next step cannot undo this one.
+        step = line_search(s, n, slope if newton else slope - TOLERANCE / 4, longest)
+        if not step < np.inf:
+            return False
+        if not newton and step < longest:
+            # Stopping exactly on a variable's bound would leave it fixed for ever.
+            step = min(step * (1 + 1e-15) + 1e-20, longest)
+        for j in range(n):
+            s.margin[j] += step * s.move[j]
+        for i in range(s.tally[WORKING]):
+            s.y[s.rows[i]] += step * s.direction[i]
+        if leaving >= 0 and step == longest:
+            drop_row(s, leaving)
+    return False

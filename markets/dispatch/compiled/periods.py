@@ -1,0 +1,213 @@
+"""Clears every period of every copy, each from the multipliers of the period before.
+
+A flat offer has no unique output, so it is given a slope of `TIE_RANGE` over its size. That
+shares ties in proportion to size. A second solve, with the slope pivoted on the first answer,
+takes its effect out of the prices again.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ....core.arrays import Array
+from ..program import Program, Segments, Solution
+from .jit import allocating, announced, cached, fingerprint, inlined, kernel, row_of
+from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state
+from .prices import EDGE, ambiguity, choose_prices
+
+TIE_RANGE = 1e-6  # per MWh
+PRICE_TOLERANCE = 2e-5
+A, B, PULL, ANCHOR = range(4)  # the rows of a period's `offer`
+
+
+@inlined
+def _set_segment(
+    s: State, offer: Array, j: int, a: float, b: float, size: float, anchor: float
+) -> None:
+    slope = max(2 * b, TIE_RANGE / max(size, 1e-6))
+    offer[A, j], offer[B, j], offer[PULL, j], offer[ANCHOR, j] = a, b, slope - 2 * b, anchor
+    s.gain[j] = 1 / slope
+    s.root_gain[j] = np.sqrt(s.gain[j])
+
+
+@kernel
+def _load_offers(s: State, offer: Array, segments: Segments, copy: int, period: int) -> None:
+    a, b = row_of(segments.a, copy, period), row_of(segments.b, copy, period)
+    lo, hi = row_of(segments.lo, copy, period), row_of(segments.hi, copy, period)
+    size, anchor = row_of(segments.size, copy, period), row_of(segments.anchor, copy, period)
+    for j in range(len(a)):
+        s.lo[j], s.hi[j] = lo[j], hi[j]
+        _set_segment(s, offer, j, a[j], b[j], size[j], anchor[j])
+    s.tally[FACTORED] = 0
+
+
+@inlined
+def _nodal_demand(p: Program, levels: Array, demand: Array) -> None:
+    for node in range(len(demand)):
+        demand[node] = 0.0
+    for series in range(len(levels)):
+        for node in range(len(demand)):
+            demand[node] += levels[series] * p.spread[series, node]
+
+
+@kernel
+def _load_slack(s: State, p: Program, offer: Array, demand: Array, must_run: Array) -> None:
+    """Sizes shedding and spill. Their anchors put them behind an offer at the same price."""
+    for node in range(len(demand)):
+        must_run[node] = 0.0
+    for j in range(p.offered):
+        must_run[p.node[j]] += max(s.lo[j], 0.0)
+    for j in range(p.offered, p.offered + p.sheds):
+        s.hi[j] = max(demand[p.node[j]], 0.0)
+        _set_segment(s, offer, j, p.shortage_price, 0.0, s.hi[j], -2 * s.hi[j])
+    for j in range(p.offered + p.sheds, len(p.node)):
+        s.lo[j] = min(demand[p.node[j]], 0.0) - must_run[p.node[j]]
+        _set_segment(s, offer, j, -p.shortage_price, 0.0, -s.lo[j], -2 * s.lo[j])
+    s.tally[FACTORED] = 0
+
+
+@inlined
+def _prices(s: State, n: int, out: Array) -> None:
+    for j in range(n):
+        out[j] = 0.0
+    for i in range(s.tally[WORKING]):
+        row = s.rows[i]
+        for j in range(n):
+            out[j] += s.y[row] * s.matrix[row, j]
+
+
+@inlined
+def _start(s: State, p: Program, dual: Array) -> None:
+    """Makes `dual` the multipliers, and the rows that it prices the working ones."""
+    s.tally[WORKING] = s.tally[FACTORED] = 0
+    for row in range(len(dual)):
+        s.y[row] = 0.0
+        side = 0.0 if row < p.islands else np.sign(dual[row])
+        if (row < p.islands or dual[row] != 0) and add_row(s, row, side):
+            s.y[row] = dual[row]
+
+
+@kernel
+def _solve(s: State, offer: Array, n: int) -> bool:
+    _prices(s, n, s.margin)
+    for j in range(n):
+        s.margin[j] -= offer[A, j] - offer[PULL, j] * offer[ANCHOR, j]
+    if not ascend(s, n):
+        return False
+    pivot = False
+    for j in range(n):
+        pivot |= (offer[PULL, j] > 0) & (s.lo[j] < s.x[j]) & (s.x[j] < s.hi[j])
+        s.margin[j] += offer[PULL, j] * (s.x[j] - offer[ANCHOR, j])
+    return not pivot or ascend(s, n)
+
+
+@inlined
+def _reaches_shortage_price(s: State, p: Program) -> bool:
+    bound, limit = 0.0, p.shortage_price - PRICE_TOLERANCE
+    for i in range(s.tally[WORKING]):
+        bound += abs(s.y[s.rows[i]]) * p.reach[s.rows[i]]
+    if bound < limit:
+        return False
+    for node in range(p.factors.shape[1]):
+        price = 0.0
+        for i in range(s.tally[WORKING]):
+            price += s.y[s.rows[i]] * p.factors[s.rows[i], node]
+        if abs(price) >= limit:
+            return True
+    return False
+
+
+@inlined
+def _optimal(s: State, offer: Array, n: int) -> bool:
+    """The optimality conditions of the true offers. Leaves the prices in `s.move`."""
+    _prices(s, n, s.move)
+    good = True
+    for j in range(n):
+        gap = s.move[j] - offer[A, j] - 2 * offer[B, j] * s.x[j]
+        good &= (gap <= PRICE_TOLERANCE) | (s.x[j] >= s.hi[j] - 2 * EDGE)
+        good &= (gap >= -PRICE_TOLERANCE) | (s.x[j] <= s.lo[j] + 2 * EDGE)
+    for row in range(len(s.flow)):
+        above, below = s.flow[row] - s.low[row], s.high[row] - s.flow[row]
+        good &= (above >= -EDGE) & (below >= -EDGE)
+        good &= (s.y[row] <= PRICE_TOLERANCE) | (above <= 2 * EDGE)
+        good &= (s.y[row] >= -PRICE_TOLERANCE) | (below <= 2 * EDGE)
+    return good
+
+
+@allocating
+def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: bool) -> None:
+    s = new_state(p.matrix, p.columns)
+    n, rows = len(p.node), len(p.low)
+    offer, cold = np.zeros((4, n)), np.zeros(rows)
+    demand, must_run = np.zeros(p.spread.shape[1]), np.zeros(p.spread.shape[1])
+    by_period = max(
+        segments.a.shape[1], segments.b.shape[1], segments.lo.shape[1],
+        segments.hi.shape[1], segments.size.shape[1], segments.anchor.shape[1],
+    ) > 1  # fmt: skip
+    for copy in range(out.x.shape[0]):
+        # Nothing carries over between copies, not even rounding errors.
+        for j in range(n):
+            s.counted[j] = 0.0
+        for row in range(rows):
+            s.flow[row] = 0.0
+        good = False
+        for t in range(out.x.shape[1]):
+            level, dual = row_of(levels, copy, t), out.dual[copy, t]
+            if t == 0 or by_period:
+                _load_offers(s, offer, segments, copy, t)
+            if warm or not good:
+                _start(s, p, dual if warm else cold)
+            for row in range(rows):
+                s.low[row], s.high[row] = p.low[row], p.high[row]
+            for series in range(len(level)):
+                for row in range(rows):
+                    s.low[row] += level[series] * p.spread_rows[series, row]
+                    s.high[row] += level[series] * p.spread_rows[series, row]
+
+            if not p.lean:
+                _nodal_demand(p, level, demand)
+                _load_slack(s, p, offer, demand, must_run)
+
+            good = _solve(s, offer, n)
+            ways = ambiguity(s, n) if good else 0
+            if ways > 0:
+                _nodal_demand(p, level, demand)
+                good = choose_prices(s, p, offer[A], offer[B], demand, ways)
+            good = good and _optimal(s, offer, n)
+            good = good and not (p.lean and _reaches_shortage_price(s, p))
+
+            out.solved[copy, t] = good
+            for j in range(p.offered):
+                out.x[copy, t, j], out.price[copy, t, j] = s.x[j], s.move[j]
+            for j in range(p.offered, n):
+                out.slack[copy, t, j - p.offered] = s.x[j] if abs(s.x[j]) > EDGE else 0.0
+            for row in range(rows):
+                dual[row] = s.y[row]
+            for i in range(s.tally[WORKING] - 1, p.islands - 1, -1):
+                if s.y[s.rows[i]] == 0:
+                    drop_row(s, i)
+
+
+def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
+    here = Path(__file__).parent
+    version = fingerprint(*here.glob("*.py"), here.parent / "program.py")
+
+    def compiled(
+        program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
+    ) -> int:
+        _clear(program, segments, levels, out, warm)
+        return version
+
+    return cached(compiled)
+
+
+_compiled = _entry()
+
+
+def clear_periods(
+    program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
+) -> None:
+    """Fills `out`. With `warm`, each period starts from the multipliers in `out.dual`."""
+    with announced(_compiled):
+        _compiled(program, segments, levels, out, warm)

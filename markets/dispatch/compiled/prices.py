@@ -1,0 +1,147 @@
+"""Picks the prices where several are valid.
+
+The rule is the price of the last MW accepted, which is the lowest valid one. On a network the
+valid prices form a polyhedron, so we take its point nearest to a very low price, weighting nodes
+by their load. That point is unique, so it does not depend on the engine or the order of rows.
+"""
+
+import numpy as np
+
+from ....core.arrays import Array
+from ..program import Program
+from .jit import allocating, inlined
+from .newton import WORKING, State, add_row, ascend, factor, list_free, new_state, null_direction
+
+EDGE = 1e-6  # MW: an output or flow this near to its bound is on it
+FAR = 30.0  # the target price, in shortage prices
+EMPTY_WEIGHT = 1e-3  # of all nodes together, before their load
+DUAL_WEIGHT = 1e-6  # splits the shadow price evenly between lines that bind as one
+
+
+@inlined
+def ambiguity(s: State, n: int) -> int:
+    """The number of directions in which the multipliers can move with no change in dispatch."""
+    for row in range(len(s.flow)):
+        at_low = s.flow[row] < s.low[row] + EDGE
+        if at_low or s.flow[row] > s.high[row] - EDGE:
+            working = False
+            for i in range(s.tally[WORKING]):
+                working |= s.rows[i] == row
+            if not working:
+                add_row(s, row, 1.0 if at_low else -1.0)
+    list_free(s, n, EDGE)
+    factor(s)
+    dependent = 0
+    for i in range(s.tally[WORKING]):
+        dependent += s.lower[i, i] == 0
+    return dependent
+
+
+@allocating
+def _price_axes(s: State, p: Program, weight: Array, ways: int) -> tuple[Array, Array]:
+    """Those directions, by working row, and the weighted price changes along them: orthonormal."""
+    k, nodes = s.tally[WORKING], len(weight)
+    axes, change = np.zeros((ways, k)), np.zeros((ways, nodes + k))
+    way = 0
+    for dependent in range(k):
+        if s.lower[dependent, dependent] > 0:
+            continue
+        null_direction(s, dependent, 1.0)
+        for i in range(k):
+            d = s.direction[i] if abs(s.direction[i]) > 1e-11 else 0.0
+            axes[way, i] = d
+            change[way, nodes + i] = DUAL_WEIGHT * d
+            if d != 0:
+                for node in range(nodes):
+                    change[way, node] += d * p.factors[s.rows[i], node] * weight[node]
+        for node in range(nodes):
+            if abs(change[way, node]) < 1e-11 * weight[node]:
+                change[way, node] = 0.0
+        for earlier in range(2 * way + 1):
+            # Twice over the earlier axes, for accuracy, and then over itself, to normalise.
+            other = earlier % way if earlier < 2 * way else way
+            dot = 0.0
+            for c in range(nodes + k):
+                dot += change[way, c] * change[other, c]
+            share = dot if other < way else 0.0
+            scale = 1.0 if other < way else 1 / np.sqrt(dot)
+            for c in range(nodes + k):
+                change[way, c] = scale * change[way, c] - share * change[other, c]
+            for i in range(k):
+                axes[way, i] = scale * axes[way, i] - share * axes[other, i]
+        way += 1
+    return axes, change
+
+
+@inlined
+def _target(s: State, p: Program, island: int) -> float:
+    """Very low, except where nothing is accepted: there the first MW on offer sets the price."""
+    offered = False
+    for j in range(len(p.node)):
+        unused_spill = j >= p.offered + p.sheds and s.x[j] > -EDGE
+        if p.matrix[island, j] != 0 and not unused_spill:
+            if s.x[j] > s.lo[j] + EDGE:
+                return -FAR * p.shortage_price
+            offered |= s.hi[j] > s.lo[j] + EDGE
+    # Only a full program can tell an empty island from one with load and no offers.
+    return FAR * p.shortage_price if offered or p.lean else 0.0
+
+
+@allocating
+def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways: int) -> bool:
+    """Moves the multipliers in the `ways` that are open to them, to the prices of the rule."""
+    k, nodes, n = s.tally[WORKING], len(demand), len(p.node)
+    weight, gap = np.zeros(nodes), np.zeros(nodes + k)
+    total = 1e-9
+    for node in range(nodes):
+        total += max(demand[node], 0.0)
+    for i in range(k):
+        row = s.rows[i]
+        wanted = (_target(s, p, row) if row < p.islands else 0.0) - s.y[row]
+        gap[nodes + i] = -DUAL_WEIGHT * s.y[row]
+        for node in range(nodes):
+            gap[node] += wanted * p.factors[row, node]
+    for node in range(nodes):
+        weight[node] = np.sqrt(max(demand[node], 0.0) / total + EMPTY_WEIGHT / nodes)
+        gap[node] *= weight[node]
+    axes, change = _price_axes(s, p, weight, ways)
+
+    # Project onto the valid prices: each segment on a bound, and each line, is one row.
+    columns = np.zeros((ways, n + k))
+    for way in range(ways):
+        size = 0.0
+        for i in range(k):
+            d = axes[way, i]
+            size = max(size, abs(d))
+            columns[way, n + i] = d
+            if d != 0:
+                for j in range(n):
+                    columns[way, j] += d * p.matrix[s.rows[i], j]
+        for j in range(n + k):
+            if abs(columns[way, j]) < 1e-11 * size:
+                columns[way, j] = 0.0
+    matrix = np.zeros((n + k, ways))
+    for j in range(n + k):
+        for way in range(ways):
+            matrix[j, way] = columns[way, j]
+    q = new_state(matrix, columns)
+    for j in range(n):
+        shortfall = a[j] + 2 * b[j] * s.x[j]
+        for i in range(k):
+            shortfall -= s.y[s.rows[i]] * p.matrix[s.rows[i], j]
+        q.low[j] = min(shortfall, 0.0) if s.x[j] > s.lo[j] + EDGE else -np.inf
+        q.high[j] = max(shortfall, 0.0) if s.x[j] < s.hi[j] - EDGE else np.inf
+    for i in range(k):
+        y = s.y[s.rows[i]]
+        q.low[n + i] = min(-y, 0.0) if s.side[i] > 0 else -np.inf
+        q.high[n + i] = max(-y, 0.0) if s.side[i] < 0 else np.inf
+    for way in range(ways):
+        q.gain[way], q.root_gain[way], q.lo[way], q.hi[way] = 1.0, 1.0, -1e12, 1e12
+        for c in range(nodes + k):
+            q.margin[way] += change[way, c] * gap[c]
+    if not ascend(q, ways):
+        return False
+    for i in range(k):
+        y = s.y[s.rows[i]] + q.flow[n + i]
+        s.y[s.rows[i]] = 0.0 if s.side[i] * y < 0 else y
+    return True

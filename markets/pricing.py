@@ -1,0 +1,46 @@
+"""Pricing rules: what each unit is paid for the energy that it sold day-ahead."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from ..core.arrays import Array
+from ..core.errors import InputError, suggest
+from ..core.registry import Entry, load
+
+if TYPE_CHECKING:
+    from .day_ahead import Clearing
+
+# From a clearing to revenue per hour, shaped as its dispatch: (..., periods, units).
+PricingRule = Callable[["Clearing"], Array]
+
+
+def uniform(cleared: "Clearing") -> Array:
+    """Revenue per hour, by period and unit, with all output paid the price at its node."""
+    return cleared.unit_prices * cleared.dispatch
+
+
+def pay_as_bid(cleared: "Clearing") -> Array:
+    """Revenue per hour, by period and unit, with all output paid the unit's marginal offer."""
+    return cleared.offers.marginal(cleared.dispatch) * cleared.dispatch
+
+
+def pay_as_curve(cleared: "Clearing") -> Array:
+    """Revenue per hour, by period and unit: the area under the unit's offer curve."""
+    return cleared.offers.area(cleared.dispatch)
+
+
+PRICING_RULES = {
+    "uniform": Entry(uniform, "Pays the price at a unit's node"),
+    "pay_as_bid": Entry(pay_as_bid, "Pays a unit's own marginal offer, for all its output"),
+    "pay_as_curve": Entry(pay_as_curve, "Pays the area under a unit's offer curve"),
+}
+
+
+def pricing_rule(name: str) -> PricingRule:
+    """The rule that is registered as `name`, or that it names as "module:function"."""
+    if not isinstance(name, str) or (name not in PRICING_RULES and ":" not in name):
+        raise InputError(f"Unknown pricing {name!r}. {suggest(name, PRICING_RULES)}")
+    rule = load(PRICING_RULES[name].target if name in PRICING_RULES else name)
+    if not callable(rule):
+        raise InputError(f"The pricing rule {name!r} is not a function.")
+    return rule
