@@ -14,6 +14,8 @@ from ..core.errors import InputError, warn
 from ..core.files import read_versioned, replacing, write_json
 from ..envs.spaces.seats import Seats
 
+__all__ = ["Actor", "Layer", "Trained", "forward", "telling_rules"]
+
 FORMAT = 2
 FORMAT_1_ACTIVATIONS = {"none", "tanh", "relu"}
 SHARED = "shared"

@@ -12,6 +12,8 @@ from stable_baselines3.common.buffers import ReplayBuffer
 from ..core.errors import InputError
 from ..core.files import replacing
 
+__all__ = ["load", "require_storable", "restore", "save", "state_of"]
+
 FORMAT = 1
 COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")
 BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -12,6 +12,8 @@ from ..core.arrays import Array
 from ..core.errors import InputError, one_of
 from .actor import ACTIVATIONS, Layer, forward
 
+__all__ = ["activation", "export", "layers_of", "rehearse"]
+
 # By the names that configs and stored agents use.
 MODULES = {name.lower(): kind for name, kind in vars(nn).items() if name.lower() in ACTIVATIONS}
 IDLE = (nn.Flatten, nn.Identity, nn.Dropout)  # these do nothing to a row when an agent plays

@@ -13,6 +13,8 @@ from ..envs.policy import Predictor
 from ..envs.spaces.seats import Seats
 from .wrappers import Episode, Wrappers
 
+__all__ = ["ModelPolicy"]
+
 GIVE_STATISTICS = (
     "Keep the statistics with `model.get_vec_normalize_env().save(file)` after training, and load "
     "the model with them, as in `PPO.load(path, env=VecNormalize.load(file, venv))`."

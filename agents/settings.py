@@ -7,6 +7,8 @@ from pydantic import Field
 from ..core.errors import InputError
 from ..core.schema import Schema
 
+__all__ = ["Training"]
+
 OFF_POLICY: dict[str, Any] = {
     "buffer_size": 100_000,
     "batch_size": 256,

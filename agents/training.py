@@ -30,6 +30,8 @@ from .settings import Training
 from .turns import ModelSlots, Turns
 from .vec_env import MarketVecEnv
 
+__all__ = ["train"]
+
 # Not for a config to set.
 OURS = ("policy", "env", "seed", "device", "tensorboard_log", "_init_setup_model")
 

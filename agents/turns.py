@@ -15,6 +15,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from ..core.arrays import Array
 from .vec_env import MarketVecEnv
 
+__all__ = ["Abandoned", "ModelSlots", "Turns"]
+
 
 class Abandoned(Exception):
     """Another model failed."""

@@ -13,6 +13,8 @@ from ..envs.display.render import METADATA, Renderer
 from ..envs.game import Step
 from ..envs.match import Match
 
+__all__ = ["MarketVecEnv"]
+
 
 class MarketVecEnv(VecEnv):
     """Slot `copy * len(agents) + i` is `agents[i]` in that copy of the market."""

@@ -7,6 +7,8 @@ from .core.registry import Entry
 from .envs.registry import GAMES, POLICIES
 from .markets.pricing import PRICING_RULES, PricingRule
 
+__all__ = ["register_game", "register_policy", "register_pricing"]
+
 
 def register_game(name: str, game: type | str, summary: str = "") -> None:
     """Makes a game available through every interface, in this process.

@@ -10,6 +10,8 @@ from ..envs.spaces.candidates import random_moves, spread_of_offers
 from ..envs.spaces.seats import Seats
 from .simple import Bidder
 
+__all__ = ["BestConstant", "Constant"]
+
 USUAL_DAYS = 500
 MOST_GROUPS = 6  # more agents than this take their turns in groups
 FIRST_RADIUS, LAST_RADIUS = 0.2, 0.005

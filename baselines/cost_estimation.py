@@ -9,6 +9,8 @@ from ..core.arrays import finite
 from ..core.errors import InputError, number
 from . import gamlss
 
+__all__ = ["CostEstimate", "estimate_cost"]
+
 LEAST_OFFERS = 20
 
 

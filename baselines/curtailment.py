@@ -9,6 +9,8 @@ from ..envs.spaces.seats import Seats
 from ..markets.curtailment import CurtailmentAuction
 from .simple import Bidder
 
+__all__ = ["Equilibrium", "Opportunistic", "Sleeper", "Triplet", "WindBidder", "best_reply"]
+
 PENNY = 0.01
 
 

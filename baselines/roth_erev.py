@@ -8,6 +8,8 @@ from ..envs.spaces.discrete import offer_grid
 from ..envs.spaces.seats import Seats
 from .simple import Bidder
 
+__all__ = ["Propensities", "RothErev", "reinforce", "softmax"]
+
 # A plant with no cost has nothing to mark up, so it marks up this share of the offer cap.
 LEAST_BASE = 0.05
 # Of what an unchosen offer forgets, the share that experimentation gives back. This is as in

@@ -6,6 +6,8 @@ from ..core.arrays import Array
 from ..core.errors import number
 from ..envs.spaces.seats import Seats
 
+__all__ = ["Bidder", "Cap", "Markup", "Random", "Truthful"]
+
 
 class Bidder:
     """A base for policies: it keeps the seats and the generator."""

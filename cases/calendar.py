@@ -5,6 +5,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import InputError
 
+__all__ = ["calendar_of", "place_of"]
+
 LEAST_DAYS_TO_SPLIT = 28
 
 

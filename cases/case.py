@@ -21,6 +21,8 @@ from .components import (
 from .settings import CaseSettings
 from .tables.table import Table
 
+__all__ = ["Case"]
+
 # A typical day's demand by hour, as a share of its peak.
 DAILY_SHAPE = (
     np.array(

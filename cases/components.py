@@ -8,6 +8,20 @@ import numpy as np
 
 from ..core.arrays import Array, Frozen
 
+__all__ = [
+    "Availability",
+    "Branches",
+    "Constraints",
+    "Links",
+    "Loads",
+    "LossBlocks",
+    "Reserve",
+    "Units",
+    "rows_of",
+    "step_area",
+    "step_height",
+]
+
 
 def step_height(output: Array, mw: Array, rise: Array) -> Array:
     """The steps that the last MW has climbed."""

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array
 
+__all__ = ["Day", "GridDay", "WindHour"]
+
 
 @dataclass(eq=False)
 class Day(MutableMapping[str, Array]):

@@ -16,6 +16,8 @@ from .formats.wind_folder import eight_profiles, read_plants
 from .tables.workbook import SUFFIXES
 from .wind import WindCase
 
+__all__ = ["case_names", "load_case", "load_grid", "load_wind"]
+
 BUILT_IN = Path(configs.__file__).parent / "cases"
 
 PathLike = str | os.PathLike[str]

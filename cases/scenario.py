@@ -14,6 +14,8 @@ from .calendar import calendar_of, place_of
 from .case import Case
 from .day import GridDay
 
+__all__ = ["ForecastError", "Scenario", "Shock", "Surprises", "ar1", "places"]
+
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
 
 

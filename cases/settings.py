@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from ..core.schema import Schema
 from .tables.table import Spelling
 
+__all__ = ["CaseSettings", "Noise"]
+
 
 class Noise(Schema):
     """Two AR(1) parts of log demand: one steps daily, the other every period."""

@@ -14,6 +14,8 @@ from .day import WindHour
 from .scenario import ar1
 from .wind import Wind, WindCase
 
+__all__ = ["Weather", "markov_chain"]
+
 STATES = 80
 HOURS_PER_DRAW = 240
 LONGEST_CALM = 5 * 8760  # hours with nothing to cut, before we give up waiting

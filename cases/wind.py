@@ -12,6 +12,8 @@ from ..core.errors import InputError, whole
 from ..core.schema import Schema
 from .tables.table import Spelling
 
+__all__ = ["Wind", "WindCase", "WindSettings"]
+
 
 class Wind(Schema):
     """The wind at the site, and the plants' power curve. Speeds are in m/s."""

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
+__all__ = ["Array", "Frozen", "finite"]
+
 Array = NDArray[Any]
 
 

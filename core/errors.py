@@ -7,6 +7,20 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "JobsFailed",
+    "MissingExtra",
+    "Problems",
+    "number",
+    "one_of",
+    "require_extra",
+    "suggest",
+    "warn",
+    "whole",
+]
+
 MOST_PROBLEMS_SHOWN = 30
 
 

@@ -10,6 +10,8 @@ from typing import Any
 from .errors import InputError
 from .limits import MAX_FILE_BYTES
 
+__all__ = ["read_bytes", "read_versioned", "replacing", "write_json"]
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:

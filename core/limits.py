@@ -1,5 +1,15 @@
 """Limits on input. They lie far above real use, and turn a slip into a quick refusal."""
 
+__all__ = [
+    "MAX_COPIES",
+    "MAX_FILE_BYTES",
+    "MAX_NESTING",
+    "MAX_NODES",
+    "MAX_NUMBERS",
+    "MAX_PERIODS",
+    "MAX_VALUE",
+]
+
 MAX_FILE_BYTES = 256 << 20
 MAX_NODES = 50_000
 MAX_PERIODS = 1_440  # in a day

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from .errors import InputError
 
+__all__ = ["Entry", "load"]
+
 
 class Entry(NamedTuple):
     target: Any  # a class, or "module:Class"

@@ -8,6 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from .errors import InputError, suggest
 
+__all__ = ["Schema", "describe", "validate"]
+
 
 class Schema(BaseModel):
     """Base of validated settings: immutable, finite, and with no unknown keys.

@@ -6,6 +6,8 @@ import numpy as np
 
 from .errors import InputError, whole
 
+__all__ = ["generators"]
+
 
 def generators(seed: int | Sequence[int | None] | None, copies: int) -> list[np.random.Generator]:
     """Copy i of a seeded batch plays the same days as a single game with `seed + i`."""

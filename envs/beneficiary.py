@@ -18,6 +18,8 @@ from .game import Outcome
 from .options import GameOptions
 from .spaces.observations import ObservationField
 
+__all__ = ["BeneficiaryOptions", "BeneficiaryPays", "ChargedDay"]
+
 USUAL_REQUIREMENT = 0.1  # of the first day's cost of generation
 
 

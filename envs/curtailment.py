@@ -20,6 +20,8 @@ from .spaces.bids import CUT_PRICE, BidPart
 from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
 
+__all__ = ["ClearedHour", "Curtailment", "CurtailmentOptions"]
+
 PENNIES = 100
 
 

@@ -24,6 +24,8 @@ from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
 from .spaces.supply import SupplyCurves
 
+__all__ = ["DayAhead", "DayAheadOptions"]
+
 
 class DayAheadOptions(GameOptions):
     """The options of `DayAhead-v0`, which every game on a grid takes."""

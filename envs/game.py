@@ -21,6 +21,8 @@ from .spaces.observations import BOUND, ObservationField, ObservationTable
 from .spaces.ownership import Ownership, Plants
 from .spaces.seats import Seats
 
+__all__ = ["Game", "GameOptions", "Outcome", "Plants", "Step", "generators"]
+
 # The first release's names for the methods that a game overrides or calls. Either name works.
 FORMER_NAMES = {
     "set_up": "_seat",

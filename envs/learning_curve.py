@@ -6,6 +6,8 @@ from typing import Any
 from ..core.arrays import Array
 from .game import Game
 
+__all__ = ["LearningCurve"]
+
 POINTS = 40
 Curve = list[tuple[float, float]]  # market days so far, and the agents' mean profit per day
 

@@ -10,6 +10,8 @@ from ..core.seeds import generators
 from .game import Game, Step
 from .policy import Lineup, Policy, PolicyLike, checked
 
+__all__ = ["Match"]
+
 
 class Match:
     """Steps show only the `learners`. Rivals learn across episodes, until a seeded reset."""

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from ..core.schema import Names, Schema
 
+__all__ = ["GameOptions"]
+
 # For the games that follow a calendar.
 Weeks = Annotated[
     Literal["all", "training", "scoring"],

@@ -17,6 +17,8 @@ from .registry import POLICIES
 if TYPE_CHECKING:
     from .spaces.seats import Seats
 
+__all__ = ["Lineup", "Policy", "PolicyLike", "Predictor", "checked", "make_policy"]
+
 
 @runtime_checkable
 class Policy(Protocol):

@@ -16,6 +16,8 @@ from .options import GameOptions
 from .rights import PaidRightsDay, RightsOptions, TransmissionRights
 from .spaces.observations import ObservationField
 
+__all__ = ["PricedRights", "PricedRightsOptions", "QuotedDay"]
+
 
 class PricedRightsOptions(RightsOptions):
     """The options of `TransmissionRights-v1`."""

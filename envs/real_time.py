@@ -13,6 +13,8 @@ from .spaces.bids import BidPart
 from .spaces.grid_fields import write_day, write_plants
 from .two_settlement import ScheduledDay, TwoSettlement, TwoSettlementOptions
 
+__all__ = ["RealTime", "RealTimeOptions"]
+
 
 class RealTimeOptions(TwoSettlementOptions):
     """The options of `RealTime-v0`."""

@@ -5,6 +5,8 @@ from typing import Any
 from ..core.errors import InputError, one_of
 from ..core.registry import Entry, load
 
+__all__ = ["GAMES", "POLICIES", "game_class", "game_name", "make_game", "options_of"]
+
 GAMES: dict[str, Entry] = {}
 POLICIES: dict[str, Entry] = {}
 

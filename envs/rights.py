@@ -19,6 +19,8 @@ from .spaces import bids
 from .spaces.bids import BidPart
 from .spaces.observations import ObservationField
 
+__all__ = ["PaidRightsDay", "RightsDay", "RightsOptions", "TransmissionRights"]
+
 
 class RightsOptions(DayAheadOptions):
     """The options of `TransmissionRights-v0`. Congestion must be nodal, and pricing uniform."""

@@ -22,6 +22,8 @@ from .spaces.bids import BidPart
 from .spaces.grid_fields import write_conditions
 from .spaces.observations import ObservationField
 
+__all__ = ["ScheduledDay", "TwoSettlement", "TwoSettlementOptions"]
+
 REAL_TIME_INFO = ("inc", "dec", "redispatch_cost")
 
 

@@ -26,6 +26,17 @@ from ..envs.registry import make_game, options_of
 from .scoring.holdout import held_out
 from .support.inputs import map_paths
 
+__all__ = [
+    "Benchmark",
+    "Config",
+    "Task",
+    "by_agent",
+    "config_names",
+    "load_config",
+    "overridden",
+    "validate_task",
+]
+
 BUILT_IN = Path(configs.__file__).parent
 LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it
 PolicySpec = str | dict[str, Any]

@@ -14,6 +14,23 @@ from .record import Record
 from .scoring.search import CANDIDATES, PlayedDay, best_replies, constant_actions, payoffs
 from .support.console import progress
 
+__all__ = [
+    "Findings",
+    "balancing_cost",
+    "collusion_index",
+    "consumer_cost",
+    "efficiency",
+    "exploitability",
+    "markup",
+    "price",
+    "profit",
+    "score",
+    "search",
+    "shed",
+    "shortage_share",
+    "summary",
+]
+
 Agents = Sequence[str] | str | None
 SEARCH_DAYS = 30  # a longer record is sampled, unless `days` is None
 CONSTANT_BASELINES = ("truthful", "markup", "cap")

@@ -24,6 +24,8 @@ from .scoring.search import PlayedDay
 from .support.console import silent
 from .support.folder import FORMAT, save_table
 
+__all__ = ["Record", "Recorder", "audited", "evaluate", "record", "record_loop", "rounds"]
+
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
 

@@ -19,6 +19,8 @@ from .scoring.measure import days_to_search, is_quick, play_checked, searched
 from .support.console import print_table, progress
 from .support.folder import open_folder, save_table
 
+__all__ = ["run", "train"]
+
 
 def run(config: Config, out: Path | None = None) -> Path:
     # A run follows the calendar from its start, where training draws the first day at random.

@@ -15,6 +15,16 @@ from ..core.schema import Names, Schema
 from .day_ahead import Clearing, DayAheadAuction
 from .offers import Offers
 
+__all__ = [
+    "Benefits",
+    "Counterfactual",
+    "Replacement",
+    "TwoSolves",
+    "allocate",
+    "counted",
+    "without",
+]
+
 
 class Replacement(Schema):
     """An older asset that the grid would otherwise have kept (paragraph 42)."""

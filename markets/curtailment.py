@@ -13,6 +13,8 @@ from ..core.errors import InputError, one_of
 from .dispatch.audit import INSIDE, Audit, cost_gap
 from .dispatch.operator import ENGINES
 
+__all__ = ["Curtailment", "CurtailmentAuction", "clear_curtailment"]
+
 PRICING = ("pay_as_bid", "uniform")
 
 

@@ -19,6 +19,8 @@ from .dispatch.results import AnyDispatch, NodalView, by_node
 from .offers import Offers, checked_offers, summed_blocks, truthful
 from .pricing import pricing_rule
 
+__all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels"]
+
 CONGESTION = ("nodal", "redispatch")
 
 

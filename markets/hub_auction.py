@@ -14,6 +14,8 @@ from ..core.arrays import Array
 from .dispatch.operator import Operator
 from .dispatch.program import Segments
 
+__all__ = ["HubAuction"]
+
 
 class HubAuction:
     def __init__(self, case: Case, hub: int, engine: str) -> None:

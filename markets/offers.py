@@ -14,6 +14,8 @@ from ..core.arrays import Array, finite
 from ..core.errors import InputError
 from .dispatch.program import Segments
 
+__all__ = ["Offers", "checked_offers", "summed_blocks", "supply_curve", "truthful"]
+
 
 @dataclass(frozen=True, eq=False)
 class Offers:

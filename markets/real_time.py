@@ -18,6 +18,8 @@ from .dispatch.results import AnyDispatch, NodalView
 from .offers import Offers, checked_offers, summed_blocks, truthful
 from .pricing import pricing_rule
 
+__all__ = ["RealTimeAuction", "Redispatch", "Settlement", "clear_real_time", "truthful_dec"]
+
 PRICING = ("uniform", "pay_as_bid", "pay_as_curve")  # in the order of the compiled settlement
 RULES = ("physical", "acewem")
 

@@ -11,6 +11,19 @@ from ..core.arrays import Array, finite
 from ..core.errors import InputError, number, one_of
 from .day_ahead import Clearing
 
+__all__ = [
+    "Award",
+    "Payout",
+    "Right",
+    "auction_rights",
+    "feasible_flows",
+    "fitting",
+    "scaled_down",
+    "settle_rights",
+    "simultaneously_feasible",
+    "withdrawals",
+]
+
 
 class Right(NamedTuple):
     """Injects `mw` at `source` and withdraws it at `sink`. An unbalanced right withdraws less."""

@@ -16,6 +16,8 @@ from .dispatch.flows import FlowModel, circuits_of
 from .dispatch.solver import EXACT, run_clarabel
 from .rights import Right, feasible_flows, fitting, withdrawals
 
+__all__ = ["Funding", "Pattern", "balanced", "extreme_patterns", "funding", "pattern_of"]
+
 METHODS = ("auto", "P", "scaling", "hubs")
 NO_FLOW = 1e-5  # MW
 

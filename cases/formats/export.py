@@ -19,6 +19,8 @@ from ..tables.series import DATE, PERIOD
 from ..tables.table import Spelling, Table
 from ..wind import WindCase
 
+__all__ = ["export_case"]
+
 Columns = dict[str, Any]
 
 

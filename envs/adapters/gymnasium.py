@@ -17,6 +17,8 @@ from ..match import Match
 from ..policy import PolicyLike, checked
 from ..registry import make_game
 
+__all__ = ["MarketEnv", "MarketVectorEnv", "OneLearner"]
+
 
 class OneLearner:
     """What the two interfaces share. `agent` is the first agent unless named."""

@@ -17,6 +17,8 @@ from ..game import Game, Step
 from ..policy import checked
 from ..registry import make_game
 
+__all__ = ["ParallelMarket", "TurnMarket", "aec_env", "parallel_env"]
+
 
 class ParallelMarket(ParallelEnv):
     """All agents act at once. `agent_names` maps them to their names in the case."""

@@ -22,6 +22,8 @@ from .scene import (
     scenery,
 )
 
+__all__ = ["picture"]
+
 MOST_LABELS = 12
 
 

@@ -10,6 +10,8 @@ from .bids import BidPart, BidType, Market
 from .scale import stretch, unstretch
 from .untyped import types_of
 
+__all__ = ["ActionMap"]
+
 
 @dataclass(frozen=True, eq=False)
 class ActionMap:

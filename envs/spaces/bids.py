@@ -6,6 +6,19 @@ from typing import NamedTuple
 
 from ...core.arrays import Array
 
+__all__ = [
+    "CURTAILMENT",
+    "DAY_AHEAD",
+    "DEC",
+    "INC",
+    "RIGHTS",
+    "BidPart",
+    "BidType",
+    "GridAxis",
+    "Market",
+    "Side",
+]
+
 
 class Side(IntEnum):
     """Whether the bidder is paid, or pays."""

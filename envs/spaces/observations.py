@@ -7,6 +7,8 @@ import numpy as np
 
 from ...core.arrays import Array
 
+__all__ = ["ObservationField", "ObservationTable"]
+
 BOUND = 1000.0  # of every scaled value
 
 

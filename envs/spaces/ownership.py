@@ -8,6 +8,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, one_of, suggest
 
+__all__ = ["Ownership", "Plants"]
+
 
 class Plants(NamedTuple):
     """The units of a game, whether or not they bid strategically.

@@ -11,6 +11,8 @@ from ...core.arrays import Array
 from ...core.errors import InputError, one_of
 from .actions import ActionMap
 
+__all__ = ["Seats"]
+
 
 @dataclass(frozen=True, eq=False)
 class Seats:

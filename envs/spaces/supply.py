@@ -11,6 +11,8 @@ from ...markets.offers import Offers
 from . import bids
 from .bids import BidPart, BidType, GridAxis
 
+__all__ = ["SupplyCurves"]
+
 
 class SupplyCurves:
     """How generators offer in a day-ahead market.

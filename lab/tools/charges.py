@@ -15,6 +15,8 @@ from ...markets.beneficiary import Counterfactual, TwoSolves, allocate, counted
 from ...markets.offers import truthful
 from ..support.console import silent
 
+__all__ = ["Charges", "charges", "parties_of"]
+
 WINDOWS = {"period": "%Y-%m-%d", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
 
 

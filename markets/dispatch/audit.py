@@ -11,6 +11,8 @@ from .program import Program, Segments, Solution
 if TYPE_CHECKING:
     from .model import ClarabelEngine
 
+__all__ = ["Audit", "cost_gap", "dispatch_gaps"]
+
 COST_TOLERANCE, PRICE_TOLERANCE = 1e-6, 0.01
 INSIDE = (
     0.01  # MW. Clarabel cannot tell a segment or line this near its limit from one that is at it
