@@ -35,7 +35,20 @@ def calendar_of(
 
 
 def place_of(calendar: Array, start: int | None, first: int | None, last: int | None) -> int | None:
-    """Where an episode begins in `calendar`: at the day `start`, or else the next one in it."""
+    """Where an episode begins in a calendar.
+
+    Args:
+        calendar: Rising day numbers, from `calendar_of`.
+        start: The day to begin on. If the calendar skips it, the next day that it has.
+        first: The earliest day that `start` may be, or None for 0.
+        last: The latest, or None for no limit.
+
+    Returns:
+        A position in `calendar`, which is its length if no day is left. None if `start` is None.
+
+    Raises:
+        InputError: If `start` is not from `first` to `last`.
+    """
     if start is None:
         return None
     if start < (first or 0) or (last is not None and start > last):

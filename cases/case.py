@@ -25,34 +25,10 @@ __all__ = ["Case"]
 
 # A typical day's demand by hour, as a share of its peak.
 DAILY_SHAPE = (
-    np.array(
-        [
-            68,
-            65,
-            63,
-            62,
-            63,
-            67,
-            77,
-            87,
-            92,
-            93,
-            93,
-            93,
-            92,
-            91,
-            90,
-            91,
-            95,
-            100,
-            99,
-            96,
-            92,
-            86,
-            79,
-            72,
-        ]
-    )
+    np.r_[
+        [68, 65, 63, 62, 63, 67, 77, 87, 92, 93, 93, 93],  # from midnight
+        [92, 91, 90, 91, 95, 100, 99, 96, 92, 86, 79, 72],  # from noon
+    ]
     / 100
 )
 FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
@@ -60,9 +36,38 @@ FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(Frozen):
+    """A grid, its generators and its demand. Its arrays are read-only.
+
+    Get one from `load_case` or `case_from_tables`, and vary it with `dataclasses.replace`.
+
+    Attributes:
+        name: The built-in name, or that of its folder or file.
+        node_names: The nodes, in the order of every node axis.
+        node_xy: (nodes, 2) coordinates for drawing, NaN where unknown.
+        units: The generators.
+        branches: The AC lines and transformers.
+        loads: The loads, and their demand by day and period.
+        settings: The contents of case.toml.
+        links: The controllable HVDC lines.
+        losses: The loss curves of branches and links.
+        constraints: Security constraints on flows and outputs.
+        reserve: The offers of reserve.
+        node_regions: Each node's region, blank where it has none. It may be empty.
+        availability: The units whose capacity varies over time.
+        history: Past prices and volumes for bidders to learn from, or None.
+
+    Example:
+        >>> import gridbid
+        >>> case = gridbid.load_case("six_node")
+        >>> case.unit_names[0], float(case.units.capacity_mw[0])
+        ('GenCo1', 110.0)
+        >>> case.total_demand.shape
+        (1, 24)
+    """
+
     name: str
     node_names: tuple[str, ...]
-    node_xy: Array  # (nodes, 2), NaN where unknown
+    node_xy: Array
     units: Units
     branches: Branches
     loads: Loads
@@ -73,7 +78,7 @@ class Case(Frozen):
     reserve: Reserve = field(default_factory=Reserve)
     node_regions: tuple[str, ...] = ()
     availability: Availability = field(default_factory=Availability)
-    history: Table | None = None  # past prices and volumes, for bidders to learn from
+    history: Table | None = None
 
     def __repr__(self) -> str:
         return (
@@ -83,30 +88,37 @@ class Case(Frozen):
 
     @property
     def unit_names(self) -> tuple[str, ...]:
+        """The generators' names, in the order of every unit axis."""
         return self.units.names
 
     @property
     def branch_names(self) -> tuple[str, ...]:
+        """The AC branches' names, in the order of every branch axis. Links are not among them."""
         return self.branches.names
 
     @property
     def load_names(self) -> tuple[str, ...]:
+        """The loads' names, in the order of every load axis."""
         return self.loads.names
 
     @property
     def days(self) -> int:
+        """How many days of demand the case has."""
         return self.loads.levels.shape[0]
 
     @property
     def periods(self) -> int:
+        """How many periods each day has."""
         return self.loads.levels.shape[1]
 
     @property
     def period_hours(self) -> float:
+        """The length of a period in hours, which is 1 unless the case says otherwise."""
         return self.settings.period_hours or 1.0
 
     @property
     def shortage_price(self) -> float:
+        """The price per MWh at which demand is shed."""
         return self.settings.shortage_price
 
     @property
@@ -124,13 +136,17 @@ class Case(Frozen):
 
     @cached_property
     def offer_floor(self) -> float:
+        """The lowest offer per MWh. By default 0, or the lowest `cost_a` if that is negative."""
         if self.settings.offer_floor is not None:
             return self.settings.offer_floor
         return min(0.0, float(self.units.cost_a.min()))
 
     @cached_property
     def offer_cap(self) -> float:
-        """By default three times the highest marginal cost, from 100 to the shortage price."""
+        """The highest offer per MWh.
+
+        By default three times the highest marginal cost, kept from 100 to the shortage price.
+        """
         if self.settings.offer_cap is not None:
             return self.settings.offer_cap
         dearest = float(self.units.marginal_cost(self.units.available_mw).max())
@@ -142,7 +158,10 @@ class Case(Frozen):
         return self.loads.levels @ self.loads.shares.sum(axis=1)
 
     def capacity_on(self, days: Array | int) -> Array:
-        """(days, periods or 1, units): the MW that are available, before outages."""
+        """(days, periods or 1, units) MW that are available on these `days`, before outages.
+
+        Days count from 0. Past the case's last day, availability repeats.
+        """
         varying, days = self.availability, np.atleast_1d(days)
         capacity = np.tile(self.units.available_mw, (len(days), 1, 1))
         if len(varying.unit):
@@ -152,7 +171,11 @@ class Case(Frozen):
         return capacity
 
     def with_daily_shape(self) -> "Case":
-        """A single period as the peak of a day, if the settings ask. Nights stay above minimum output."""
+        """The case with its single period as the peak of a typical day of 24 hours.
+
+        Nights stay above the units' minimum output. A case that has several periods, or whose
+        settings lack `daily_shape`, is returned as it is.
+        """
         if not self.settings.daily_shape or self.periods > 1:
             return self
         night = np.clip(
@@ -169,10 +192,15 @@ class Case(Frozen):
         )
 
     def date(self, day: int) -> dt.date:
+        """The date of a `day`, counted from 0. Undated demand begins on Monday 2001-01-01."""
         return (self.loads.first_date or FIRST_MONDAY) + dt.timedelta(days=int(day))
 
     def day_number(self, day: int | str | dt.date) -> int:
-        """A day of the case, given as a date or counted from 0."""
+        """The number, from 0, of a `day` that is given as a number, a date or the text of either.
+
+        Raises:
+            InputError: If the case has no such day.
+        """
         if isinstance(day, str):
             try:
                 day = int(day) if day.isdigit() else dt.date.fromisoformat(day)
@@ -188,7 +216,7 @@ class Case(Frozen):
         return whole("The day", day, 0, self.days - 1)
 
     def spread(self, shares: Array) -> Array:
-        """Sums the last axis from loads to nodes."""
+        """Sums `shares`, or any (..., loads) array, over the loads at each node: (..., nodes)."""
         by_node = np.zeros((*shares.shape[:-1], len(self.node_names)))
         np.add.at(by_node.T, self.loads.node, shares.T)
         return by_node

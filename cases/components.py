@@ -24,19 +24,45 @@ __all__ = [
 
 
 def step_height(output: Array, mw: Array, rise: Array) -> Array:
-    """The steps that the last MW has climbed."""
+    """What the steps of a curve add to the price of the last MW.
+
+    Args:
+        output: (..., units) MW. An output that ends exactly on a step has not climbed it.
+        mw: (..., units, steps) outputs at which the price rises.
+        rise: (..., units, steps) how much it rises, per MWh.
+
+    Returns:
+        (..., units) money per MWh.
+    """
     return (rise * (np.asarray(output)[..., None] > mw + 1e-6)).sum(axis=-1)
 
 
 def step_area(output: Array, mw: Array, rise: Array) -> Array:
+    """(..., units) money per hour that the steps of a curve add to the cost of `output`.
+
+    It is the integral of `step_height`, and takes the same `mw` and `rise`.
+    """
     return (rise * np.maximum(np.asarray(output)[..., None] - mw, 0)).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Units(Frozen):
-    """Generators. An hour at P MW costs `cost_c + cost_a·P + cost_b·P²`.
+    """Generators. An hour at P MW costs `cost_c + cost_a·P + cost_b·P²`, plus any steps.
 
-    Marginal cost also rises by `step_rise` at the outputs `step_mw`, both (units, steps).
+    Attributes:
+        names: The units' names.
+        node: (units,) positions in the case's nodes.
+        capacity_mw: (units,) installed MW.
+        cost_a: (units,) marginal cost per MWh at no output.
+        cost_b: (units,) money per MW²h. Marginal cost rises by twice this for each MW.
+        availability: (units,) the share of capacity that can run, at its peak where it varies.
+        min_mw: (units,) the least output, which is negative for a unit that can consume.
+        strategic: (units,) whether an agent bids for the unit by default.
+        technology: Each unit's technology, such as "wind", or blank.
+        owner: Each unit's firm, or blank for a unit that stands alone.
+        cost_c: (units,) fixed cost per hour.
+        step_mw: (units, steps) outputs at which marginal cost jumps.
+        step_rise: (units, steps) the jumps per MWh, padded with zeros.
     """
 
     names: tuple[str, ...]
@@ -48,57 +74,82 @@ class Units(Frozen):
     min_mw: Array
     strategic: Array
     technology: tuple[str, ...]
-    owner: tuple[str, ...]  # blank for a unit that stands alone
+    owner: tuple[str, ...]
     cost_c: Array
     step_mw: Array
     step_rise: Array
 
     @property
     def available_mw(self) -> Array:
+        """(units,) installed MW times availability."""
         return self.capacity_mw * self.availability
 
     def cost(self, output: Array) -> Array:
-        """True cost per hour. The last axis is the units."""
+        """(..., units) true cost per hour of an `output` of (..., units) MW."""
         line = self.cost_c + (self.cost_a + self.cost_b * output) * output
         return line + step_area(output, self.step_mw, self.step_rise)
 
     def marginal_cost(self, output: Array) -> Array:
+        """(..., units) true cost per MWh of the last MW of an `output` of (..., units) MW."""
         line = self.cost_a + 2 * self.cost_b * output
         return line + step_height(output, self.step_mw, self.step_rise)
 
 
 @dataclass(frozen=True, eq=False)
 class Branches(Frozen):
-    """AC lines. A positive flow runs from `start` to `end`."""
+    """AC lines and transformers. A positive flow runs from `start` to `end`.
+
+    Attributes:
+        names: The branches' names.
+        start: (branches,) positions in the case's nodes.
+        end: Likewise.
+        reactance: (branches,) per unit on 100 MVA.
+        capacity_mw: (branches,) the limit in either direction, infinite for none.
+        shift_degrees: (branches,) the angle of a phase shifter, and otherwise 0.
+    """
 
     names: tuple[str, ...]
     start: Array
     end: Array
     reactance: Array
-    capacity_mw: Array  # infinite for no limit
-    shift_degrees: Array  # of a phase shifter
+    capacity_mw: Array
+    shift_degrees: Array
 
     @property
     def shifted_mw(self) -> Array:
-        """The flow when both ends are at one angle. Reactances are per unit on 100 MVA."""
+        """(branches,) MW that phase shifters drive when both ends are at one angle."""
         return -100 * np.radians(self.shift_degrees) / self.reactance
 
 
 @dataclass(frozen=True, eq=False)
 class Loads(Frozen):
-    """Demand as a few series, each spread over the loads: MW is `levels @ shares`."""
+    """Demand as a few series, each spread over the loads: MW by load is `levels @ shares`.
+
+    Attributes:
+        names: The loads' names.
+        node: (loads,) positions in the case's nodes.
+        levels: (days, periods, series) MW.
+        shares: (series, loads) the part of each series that each load takes.
+        first_date: The date of day 0, or None if demand has no dates.
+        owner: Each load's firm, blank where it has none. It may be empty.
+    """
 
     names: tuple[str, ...]
     node: Array
-    levels: Array  # (days, periods, series)
-    shares: Array  # (series, loads)
+    levels: Array
+    shares: Array
     first_date: dt.date | None = None
     owner: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Availability(Frozen):
-    """The share of capacity that some units have, as (days or 1, periods, those units)."""
+    """The units whose capacity varies over time, such as wind and solar.
+
+    Attributes:
+        unit: (varying units,) positions in the case's units.
+        share: (days or 1, periods, varying units) the share of installed MW that can run.
+    """
 
     unit: Array = field(default_factory=lambda: np.zeros(0, int))
     share: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
@@ -108,7 +159,10 @@ Rows = TypeVar("Rows", bound=Frozen)
 
 
 def rows_of(group: Rows, rows: Array) -> Rows:
-    """Some rows of units, branches or any other table, by mask or by position."""
+    """A `group` of units, branches or the like with only some `rows`, by mask or by position.
+
+    Every field of the group must have a row for each member, which `Loads` does not.
+    """
 
     def take(column: Any) -> Any:
         return tuple(np.array(column, object)[rows]) if isinstance(column, tuple) else column[rows]
@@ -126,19 +180,34 @@ def _no_indices() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Links(Frozen):
-    """Controllable lines. Flow from `start` to `end` lies from `least_mw` to `most_mw`."""
+    """Controllable lines, such as HVDC. A positive flow runs from `start` to `end`.
+
+    Attributes:
+        names: The links' names.
+        start: (links,) positions in the case's nodes.
+        end: Likewise.
+        least_mw: (links,) the lowest flow, which is negative if the link can run in reverse.
+        most_mw: (links,) the highest flow.
+        sets_risk: (links,) whether reserve must cover what the link delivers.
+    """
 
     names: tuple[str, ...] = ()
     start: Array = field(default_factory=_no_indices)
     end: Array = field(default_factory=_no_indices)
     least_mw: Array = field(default_factory=_no_numbers)
     most_mw: Array = field(default_factory=_no_numbers)
-    sets_risk: Array = field(default_factory=_no_indices)  # reserve must cover what it delivers
+    sets_risk: Array = field(default_factory=_no_indices)
 
 
 @dataclass(frozen=True, eq=False)
 class LossBlocks(Frozen):
-    """Each MW that is sent within a block loses `factor` MW. Circuits are branches, then links."""
+    """Piecewise-linear losses, with a row for each block of a circuit's flow.
+
+    Attributes:
+        circuit: (blocks,) positions in the case's branches followed by its links.
+        mw: (blocks,) the width of each block.
+        factor: (blocks,) MW that are lost for each MW that is sent within the block.
+    """
 
     circuit: Array = field(default_factory=_no_indices)
     mw: Array = field(default_factory=_no_numbers)
@@ -147,7 +216,14 @@ class LossBlocks(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Constraints(Frozen):
-    """`on_flows @ flows + on_outputs @ outputs <= limit`, a row for each name."""
+    """Security constraints: `on_flows @ flows + on_outputs @ outputs <= limit`.
+
+    Attributes:
+        names: The constraints' names.
+        on_flows: (constraints, circuits) weights on the flows of the branches, then the links.
+        on_outputs: (constraints, units) weights on the units' outputs.
+        limit: (constraints,) MW.
+    """
 
     names: tuple[str, ...] = ()
     on_flows: Array = field(default_factory=_no_numbers)
@@ -157,7 +233,15 @@ class Constraints(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Reserve(Frozen):
-    """Offers of reserve. One from a unit shares its capacity; `unit` is -1 for any other."""
+    """Offers of reserve. One from a unit shares that unit's capacity with its energy.
+
+    Attributes:
+        names: The offers' names.
+        node: (offers,) positions in the case's nodes.
+        unit: (offers,) positions in the case's units, or -1 for an offer from no unit.
+        mw: (offers,) the most that each can hold.
+        price: (offers,) money for each MW that is held for an hour.
+    """
 
     names: tuple[str, ...] = ()
     node: Array = field(default_factory=_no_indices)

@@ -25,13 +25,30 @@ CaseLike = Case | WindCase | PathLike
 
 
 def case_names() -> list[str]:
+    """The names of the built-in cases, in alphabetical order."""
     return sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml"))
 
 
 def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase:
-    """A case from a built-in name, a folder or a file. Write `./six_node` for a folder of that name.
+    """Reads a case, and checks it.
 
-    `demand` is a file of total demand, such as NESO's, to use in place of the case's own.
+    Args:
+        case: A built-in name, a path, or a case that is already loaded. A path is a folder of CSV
+            files (gridbid's, PyPSA's or ACEWEM's), an Excel workbook or a MATPOWER .m file. Write
+            `./six_node` for a folder that has a built-in name.
+        demand: A CSV file of total MW by period, such as NESO's, to use in place of a grid's own
+            demand and its noise.
+
+    Returns:
+        A `Case`, or a `WindCase` for a folder of wind plants.
+
+    Raises:
+        InputError: If there is no such case or its files are wrong. It names the rows at fault.
+
+    Example:
+        >>> import gridbid
+        >>> gridbid.load_case("six_node")
+        Case('six_node', nodes=6, units=6, days=1, periods=24)
     """
     if demand is not None:
         return with_demand(load_grid(case), Path(demand).expanduser())
@@ -58,6 +75,7 @@ def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase
 
 
 def load_grid(case: CaseLike, demand: PathLike | None = None) -> Case:
+    """`load_case(case, demand)` for callers that need a grid. Wind plants raise `InputError`."""
     loaded = load_case(case, demand)
     if not isinstance(loaded, Case):
         raise InputError(
@@ -67,6 +85,7 @@ def load_grid(case: CaseLike, demand: PathLike | None = None) -> Case:
 
 
 def load_wind(case: CaseLike) -> WindCase:
+    """`load_case(case)` for callers that need wind plants. A grid raises `InputError`."""
     loaded = load_case(case)
     if not isinstance(loaded, WindCase):
         raise InputError(f"{loaded.name} is a grid. Curtailment needs a folder with a plants.csv.")

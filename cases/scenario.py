@@ -17,20 +17,36 @@ from .day import GridDay
 __all__ = ["ForecastError", "Scenario", "Shock", "Surprises", "ar1", "places"]
 
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
+_DEMAND, _WIND = 0, 1  # the order of the forecast errors
 
 
 class Shock(Schema):
-    """On a share `probability` of days, multiplies a place by a draw from U(low, high).
+    """On a share `probability` of days, multiplies demand or capacity by a draw from U(low, high).
 
-    `where` names loads (for demand), or units or technologies (for an outage), or nodes. Left
-    out, it means everywhere. All the places of one shock share the day's draw.
+    The draw holds for the whole day, and all the places of one shock share it.
+
+    Example:
+        On one day in ten, GenCo1 loses at least half of its capacity:
+
+        >>> import gridbid
+        >>> trip = gridbid.Shock(kind="outage", where="GenCo1", low=0, high=0.5, probability=0.1)
+        >>> trip.where
+        ('GenCo1',)
+        >>> env = gridbid.parallel_env("DayAhead-v0", case="six_node", shocks=[trip])
     """
 
     kind: Literal["demand", "outage"]
+    """What is multiplied: the "demand" of loads, or in an "outage" the capacity of units."""
     where: Names | None = None
+    """Names of loads (for demand), of units or technologies (for an outage), or of nodes. Left out,
+    it means everywhere.
+    """
     low: float = Field(ge=0)
+    """The lowest multiplier."""
     high: float = Field(ge=0, le=100)
+    """The highest multiplier, which is at most 1 for an outage."""
     probability: float = Field(1.0, ge=0, le=1)
+    """The chance that the shock strikes on any one day."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -42,22 +58,36 @@ class Shock(Schema):
 
 
 class ForecastError(Schema):
-    """The standard deviations of log(actual / forecast), and their memory from period to period."""
+    """How far actual demand and wind stray from their forecasts, as AR(1) series within a day."""
 
     demand: float = Field(0, ge=0, le=1)
-    wind: float = Field(0, ge=0, le=2)  # for units whose technology contains "wind"
+    """The standard deviation of log(actual / forecast) demand. All loads share the error."""
+    wind: float = Field(0, ge=0, le=2)
+    """The same for the capacity of the units whose technology contains "wind"."""
     correlation: float = Field(0.9, ge=0, lt=1)
+    """The correlation of each error from one period to the next."""
 
 
 class Surprises(NamedTuple):
-    """What happens after the day-ahead market has closed."""
+    """What happens after the day-ahead market has closed.
+
+    Attributes:
+        shocks: Shocks that change the actual day and leave its forecast alone.
+        error: The errors of the forecasts of demand and wind.
+    """
 
     shocks: Sequence[Shock] = ()
     error: ForecastError = ForecastError()
 
 
 def places(case: Case, shock: Shock) -> Array:
-    """Which loads or units a shock hits."""
+    """A mask of what a `shock` hits in a `case`: (loads,) for demand, (units,) for an outage.
+
+    A name stands for a load or unit if there is one, else for a node, else for a technology.
+
+    Raises:
+        InputError: If a name matches none of them.
+    """
     group = case.loads if shock.kind == "demand" else case.units
     labels = [group.names, tuple(case.node_names[node] for node in group.node)]
     if shock.kind == "outage":
@@ -73,13 +103,44 @@ def places(case: Case, shock: Shock) -> Array:
 
 
 def ar1(normals: Array, last: Array, correlation: float) -> Array:
-    """Continues unit-variance AR(1) series along the last axis from their `last` values."""
+    """Continues AR(1) series that have unit variance.
+
+    Args:
+        normals: (..., steps) independent standard normal draws.
+        last: (...) each series' value before the first step.
+        correlation: From one step to the next.
+
+    Returns:
+        (..., steps) the next values.
+    """
     scale = np.sqrt(1 - correlation**2)
     return lfilter([scale], [1, -correlation], normals, zi=correlation * last[..., None])[0]
 
 
 class Scenario:
-    """Draws the days of several copies of a case. Each copy has its own generator."""
+    """Draws the days of several copies of a case. Call `start`, then `next_day`.
+
+    Args:
+        case: The grid and its demand.
+        shocks: Shocks that are known before the day-ahead market, and so are in the forecast.
+        surprises: What makes the actual day differ from its forecast, if anything.
+        noise: Whether demand has the noise of the case's settings.
+        start_day: The day on which every copy begins, or None for a random one each.
+        weeks: "all", "training" or "scoring", as in `calendar_of`.
+        first_day: The first day of the case to play, by default 0.
+        last_day: The last, by default the case's last.
+
+    Attributes:
+        calendar: The numbers of the days that are played.
+        shares: (series, loads), so that a drawn day's MW by load is `levels @ shares`. Shocks
+            split the case's series, so use these in place of the case's own shares.
+        windy: (units,) whether the wind's forecast error applies.
+        most: (units,) the most MW that can turn out to be available.
+
+    Raises:
+        InputError: If a shock names an unknown place, the days are not in the case, or there is a
+            wind error and no wind unit.
+    """
 
     def __init__(
         self,
@@ -129,6 +190,7 @@ class Scenario:
         return varying or noisy or self.error is not None
 
     def start(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Begins an episode with a copy for each generator in `rngs`."""
         self.rngs, self.elapsed = rngs, 0
         if self.start_day is None and self.case.days > 1:
             self.first = np.array([rng.integers(len(self.calendar)) for rng in rngs])
@@ -152,7 +214,8 @@ class Scenario:
         capacity = self.case.capacity_on(day)
         today = GridDay(day, levels, capacity)
         if self.error:
-            demand, wind = self.misses[:, ahead, 0, :, None], self.misses[:, ahead, 1, :, None]
+            demand = self.misses[:, ahead, _DEMAND, :, None]
+            wind = self.misses[:, ahead, _WIND, :, None]
             today.actual_levels = levels * demand
             today.actual_capacity = np.minimum(capacity * np.where(self.windy, wind, 1), self.most)
         elif len(self.shocks) > self.known:
@@ -166,27 +229,33 @@ class Scenario:
         return today
 
     def _draw(self) -> None:
+        """Draws the multipliers of the next `DAYS_PER_DRAW` days.
+
+        Demand noise is `wobble`, (copies, days, periods). Forecast errors are `misses`,
+        (copies, days, demand or wind, periods). Shocks are `factors`, (copies, days, shocks).
+        """
         if noise := self.noise:
             shape = (DAYS_PER_DRAW, self.case.periods + 1)
             normals = np.array([rng.standard_normal(shape) for rng in self.rngs])
-            daily = ar1(normals[..., 0], self.last[:, 0], noise.daily_correlation)
-            flat = normals[..., 1:].reshape(len(normals), -1)
-            fast = ar1(flat, self.last[:, 1], noise.period_correlation)
-            self.last = np.column_stack([daily[:, -1], fast[:, -1]])
+            last_daily, last_period = self.last.T
+            for_days, for_periods = normals[..., 0], normals[..., 1:].reshape(len(normals), -1)
+            daily = ar1(for_days, last_daily, noise.daily_correlation)
+            by_period = ar1(for_periods, last_period, noise.period_correlation)
+            self.last = np.column_stack([daily[:, -1], by_period[:, -1]])
             log = noise.daily_sd * daily[..., None]
-            log = log + noise.period_sd * fast.reshape(*daily.shape, -1)
+            log = log + noise.period_sd * by_period.reshape(*daily.shape, -1)
             # The correction keeps mean demand on the profile.
             self.wobble = np.exp(log - (noise.daily_sd**2 + noise.period_sd**2) / 2)
         if error := self.error:
             size = (DAYS_PER_DRAW, 2, self.case.periods + 1)
             normals = np.array([rng.standard_normal(size) for rng in self.rngs])
             sd = np.array([[error.demand], [error.wind]])
-            self.misses = np.exp(
-                sd * ar1(normals[..., 1:], normals[..., 0], error.correlation) - sd**2 / 2
-            )
+            at_midnight, innovations = normals[..., 0], normals[..., 1:]
+            self.misses = np.exp(sd * ar1(innovations, at_midnight, error.correlation) - sd**2 / 2)
         if self.shocks:
             draws = np.array(
                 [rng.random((DAYS_PER_DRAW, len(self.shocks), 2)) for rng in self.rngs]
             )
             low, high, chance = np.array([(s.low, s.high, s.probability) for s in self.shocks]).T
-            self.factors = np.where(draws[..., 0] < chance, low + (high - low) * draws[..., 1], 1)
+            strike_draw, size_draw = draws[..., 0], draws[..., 1]
+            self.factors = np.where(strike_draw < chance, low + (high - low) * size_draw, 1)

@@ -24,9 +24,18 @@ DEMAND_SD, DEMAND_CORRELATION = 0.05, 0.95  # of log demand, by hour
 
 @lru_cache(maxsize=16)
 def markov_chain(mean_speed: float, correlation: float) -> tuple[Array, Array, Array]:
-    """Speeds, their Rayleigh probabilities, and a transition matrix with that limit.
+    """A Markov chain of hourly wind speeds, whose long-run distribution is Rayleigh.
 
-    The chance of a jump decays exponentially with its size, at the rate that gives `correlation`.
+    The chance of a jump decays exponentially with its size.
+
+    Args:
+        mean_speed: The mean of that distribution, in m/s.
+        correlation: Of the speed from one hour to the next. It sets the rate of decay.
+
+    Returns:
+        The (states,) speeds in m/s, their (states,) long-run probabilities, and the
+        (states, states) chances of moving from a row's state to a column's. They are cached,
+        so do not write to them.
     """
     edges = np.linspace(0, 4 * mean_speed, STATES + 1)
     speeds = (edges[1:] + edges[:-1]) / 2
@@ -63,7 +72,25 @@ def _walk(cumulative: Array, start: Array, draws: Array) -> Array:
 
 
 class Weather:
-    """Draws the hours of several copies. With `skip_idle`, only those with something to cut."""
+    """Draws the hours of several copies of a curtailment case. Call `start`, then `next_hour`.
+
+    Args:
+        case: The plants and their demand.
+        wind: The wind at the site, and the power curve.
+        limit: The stability limit: the share of demand that wind may not serve.
+        skip_idle: Whether to pass over the hours with nothing to cut.
+        start_day: The day on which every copy begins, or None for a random one each.
+        weeks: "all", "training" or "scoring", as in `calendar_of`.
+        first_day: The first day of the case to play, by default 0.
+        last_day: The last, by default the case's last.
+
+    Attributes:
+        calendar: The numbers of the days that are played.
+        profile: (calendar days, 24) MW of demand, before noise.
+        speeds: (states,) wind speeds in m/s.
+        chances: (states,) their long-run probabilities.
+        outputs: (states, plants) MW that each speed allows.
+    """
 
     random = True  # the wind is drawn afresh each time that a day is played
 
@@ -88,18 +115,24 @@ class Weather:
         self.outputs = case.capacity_mw * wind.power(self.speeds[:, None] * case.wind_speed_factor)
 
     def start(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Begins an episode with a copy for each generator in `rngs`."""
         self.rngs, shape = rngs, (len(rngs), HOURS_PER_DRAW)
         draws = np.array([(*rng.random(2), rng.standard_normal()) for rng in rngs])
-        day = (draws[:, 0] * len(self.calendar)).astype(int)
+        day_draw, wind_draw, self.noise = draws.T
+        day = (day_draw * len(self.calendar)).astype(int)
         self.first = 24 * (day if self.start_day is None else 0 * day + self.start_day)
         self.first -= HOURS_PER_DRAW
         self.states, self.demand = np.empty(shape, np.int64), np.empty(shape)
-        self.states[:, -1] = np.searchsorted(self.chances.cumsum()[:-1], draws[:, 1])
-        self.noise, self.volume = draws[:, 2], np.empty(shape)
+        self.states[:, -1] = np.searchsorted(self.chances.cumsum()[:-1], wind_draw)
+        self.volume = np.empty(shape)
         self.at = np.full(len(rngs), HOURS_PER_DRAW - 1)
 
     def next_hour(self) -> WindHour:
-        """Draws the next round of each copy."""
+        """Draws the next round of each copy.
+
+        Raises:
+            InputError: If `skip_idle` is set and five years pass with nothing to cut.
+        """
         self.at += 1
         waiting = np.arange(len(self.at))
         for _ in range(LONGEST_CALM // HOURS_PER_DRAW):
@@ -140,8 +173,5 @@ class Weather:
         )
         surplus = self.outputs.sum(axis=1)[states] - (1 - self.limit) * demand
         self.states[copies], self.demand[copies] = states, demand
-        self.volume[copies], self.noise[copies], self.at[copies] = (
-            np.maximum(surplus, 0),
-            noise[:, -1],
-            0,
-        )
+        self.volume[copies] = np.maximum(surplus, 0)
+        self.noise[copies], self.at[copies] = noise[:, -1], 0

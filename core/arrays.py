@@ -14,6 +14,11 @@ Array = NDArray[Any]
 
 
 def finite(what: str, values: ArrayLike) -> Array:
+    """`values` as a float array of the same shape, with no NaN or infinity.
+
+    Raises:
+        InputError: If they are not all finite numbers. The message begins with `what`.
+    """
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

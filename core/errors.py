@@ -33,11 +33,12 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issues `message` as an `InputWarning`."""
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:
-    """A sentence with the nearest valid name, or else some valid names."""
+    """A sentence that offers the one of `choices` nearest to `name`, or else lists up to 30."""
     by_lower = {choice.lower(): choice for choice in choices}
     typed = str(name).lower()
     turned = "-".join(reversed(typed.split("-")))  # a branch that is named from its other end
@@ -51,12 +52,22 @@ def suggest(name: object, choices: Iterable[str]) -> str:
 
 
 def one_of(what: str, name: object, choices: Collection[str]) -> str:
+    """Returns `name` if it is among `choices`.
+
+    Raises:
+        InputError: If it is not. The message says "Unknown `what`" and offers the nearest choice.
+    """
     if not isinstance(name, str) or name not in choices:
         raise InputError(f"Unknown {what} {name!r}. {suggest(name, choices)}")
     return name
 
 
 def whole(what: str, value: Any, least: int = 1, most: float = float("inf")) -> int:
+    """Returns `value` as an int, if it is an integer from `least` to `most`, both included.
+
+    Raises:
+        InputError: If it is not, as for True or 2.0. The message begins with `what`.
+    """
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -68,6 +79,11 @@ def whole(what: str, value: Any, least: int = 1, most: float = float("inf")) -> 
 
 
 def number(what: str, value: Any, least: float = -1e15, most: float = 1e15) -> float:
+    """Returns `value` as a float, if it is a real number from `least` to `most`, both included.
+
+    Raises:
+        InputError: If it is not, as for True or NaN. The message begins with `what`.
+    """
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         bounds = [f"at least {least:g}"] * (least > -1e15) + [f"at most {most:g}"] * (most < 1e15)
         span = f", {' and '.join(bounds)}" if bounds else ""
@@ -76,9 +92,13 @@ def number(what: str, value: Any, least: float = -1e15, most: float = 1e15) -> f
 
 
 class Problems(list[str]):
-    """Collects what is wrong with some files, so that the user can fix it all in one pass."""
+    """Collects what is wrong with some files, so that the user can fix it all in one pass.
+
+    It is a list of messages, and may begin with those of an `iterable`.
+    """
 
     def raise_any(self) -> None:
+        """Raises one `InputError` with the first 30 distinct problems, if there are any."""
         found = list(dict.fromkeys(self))
         if len(found) == 1:
             raise InputError(found[0])
@@ -94,6 +114,11 @@ class MissingExtra(InputError, ImportError):
 
 
 def require_extra(extra: str, *modules: str) -> None:
+    """Checks that optional `modules` are installed, without importing them.
+
+    Raises:
+        MissingExtra: If one is not. The message has the command that installs `extra`.
+    """
     for module in modules:
         if importlib.util.find_spec(module) is None:
             raise MissingExtra(

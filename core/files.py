@@ -26,12 +26,21 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_json(path: Path, data: Any) -> None:
+    """Replaces `path` with `data` as JSON in one step. What JSON lacks is written as its `str`."""
     with replacing(path) as temporary:
         temporary.write_text(json.dumps(data, indent=1, default=str) + "\n", encoding="utf-8")
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    """A JSON file of ours, whose `format` this release must know."""
+    """The contents of a JSON file that gridbid wrote.
+
+    Args:
+        path: The file.
+        newest: The highest value of its `format` key that the caller can read.
+
+    Raises:
+        InputError: If the file is unreadable, is not JSON, or has no format or a newer one.
+    """
     try:
         data = json.loads(read_bytes(path))
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
@@ -44,6 +53,11 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
 
 
 def read_bytes(path: Path) -> bytes:
+    """The contents of the file at `path`.
+
+    Raises:
+        InputError: If it is missing, unreadable or larger than `MAX_FILE_BYTES`.
+    """
     try:
         if not path.is_file():
             raise InputError(f"{path} is not a file." if path.exists() else f"{path} is missing.")

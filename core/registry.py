@@ -9,11 +9,23 @@ __all__ = ["Entry", "load"]
 
 
 class Entry(NamedTuple):
-    target: Any  # a class, or "module:Class"
+    """A registered game, policy or pricing rule.
+
+    Attributes:
+        target: The class or function, or its import path as "module:name".
+        summary: A line that describes it in listings.
+    """
+
+    target: Any
     summary: str
 
 
 def load(target: Any) -> Any:
+    """Imports a `target` that is written as "module:name". Anything but a string is returned as is.
+
+    Raises:
+        InputError: If there is no such module or name.
+    """
     if not isinstance(target, str):
         return target
     module, _, name = target.partition(":")

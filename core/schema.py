@@ -29,7 +29,12 @@ S = TypeVar("S", bound=Schema)
 
 
 def validate(schema: type[S], data: Any, source: str) -> S:
-    """`data` as a `schema`, or an error with every wrong key and the nearest valid ones."""
+    """`data`, a mapping from keys to values, as an instance of `schema`.
+
+    Raises:
+        InputError: With a line for each wrong key or value, and the nearest valid keys. Each line
+            begins with `source`, such as the name of a file.
+    """
     try:
         return schema.model_validate(data)
     except ValidationError as error:

@@ -10,7 +10,16 @@ __all__ = ["generators"]
 
 
 def generators(seed: int | Sequence[int | None] | None, copies: int) -> list[np.random.Generator]:
-    """Copy i of a seeded batch plays the same days as a single game with `seed + i`."""
+    """A random generator for each copy of a market.
+
+    Args:
+        seed: With a number, copy i plays the same days as a single game with `seed + i`. A
+            sequence has a seed for each copy. None takes fresh entropy from the system.
+        copies: How many generators to make.
+
+    Raises:
+        InputError: If a seed is not a whole number from 0, or a sequence has the wrong length.
+    """
     if isinstance(seed, Sequence | np.ndarray):
         if len(seed) != copies:
             raise InputError(f"There are {len(seed)} seeds for {copies} copies.")

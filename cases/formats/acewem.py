@@ -14,7 +14,7 @@ from .build import build_case
 from .folder import read_settings
 from .history import PRICE
 
-# For each file: our table, and ACEWEM's headings for our columns. The last `optional` may be absent.
+# For each file: our table, ACEWEM's headings for our columns, and how many at the end are optional.
 FILES = {
     "node.csv": ("nodes", {"name": "Node Code", "x": "X Coordinate", "y": "Y Coordinate"}, 2),
     "branch.csv": (
@@ -33,13 +33,19 @@ FILES = {
 
 
 def read_acewem(folder: Path, files: Mapping[str, Path]) -> Case:
+    """The case in an ACEWEM `folder`, whose `files` are given by their lower-case names.
+
+    Prices in DATA.csv become its history. Reactances are in per cent there, and per unit here.
+
+    Raises:
+        InputError: If one of the five files is missing or wrong.
+    """
     if missing := [name for name in [*FILES, "data.csv"] if name not in files]:
-        raise InputError(f"The ACEWEM folder {folder} has no {missing[0][:-4].upper()}.csv.")
+        raise InputError(f"The ACEWEM folder {folder} has no {Path(missing[0]).stem.upper()}.csv.")
     settings, problems, tables = read_settings(files), Problems(), {}
     for file, (name, columns, optional) in FILES.items():
-        table = read_table(
-            files[file], list(columns.values())[: len(columns) - optional], problems, settings
-        )
+        required = list(columns.values())[: len(columns) - optional]
+        table = read_table(files[file], required, problems, settings)
         tables[name] = replace(table, aliases=columns)
     # ACEWEM writes the day first.
     spelling = settings.model_copy(update={"date_order": settings.date_order or "dmy"})

@@ -27,7 +27,19 @@ def build_case(
     problems: Problems,
     demand: Series | None = None,
 ) -> Case:
-    """`demand` has a column for each load, in place of a demand table."""
+    """Checks a case's tables against each other, and makes the case. Every grid format ends here.
+
+    Args:
+        name: The case's name.
+        tables: By their names in a case folder, without ".csv". It needs "generators", "loads"
+            and, unless `demand` is given, "demand" or "demand_profiles".
+        settings: The contents of case.toml.
+        problems: The list that the tables note their faults in.
+        demand: (days, periods, loads) MW, in place of a demand table.
+
+    Raises:
+        InputError: With the problems of all the tables.
+    """
     nodes = _node_names(tables)
     units = _units(tables["generators"], tables.get("cost_steps"), nodes)
     branches = _branches(tables.get("branches"), nodes)
@@ -62,19 +74,21 @@ def build_case(
         peak = units.availability.copy()
         peak[availability.unit] = availability.share.max(axis=(0, 1))
         units = replace(units, availability=peak)
-    parts = links, losses, constraints, reserve
     case = Case(
-        name,
-        nodes,
-        xy,
-        units,
-        branches,
-        loads,
-        settings,
-        *parts,
-        tuple(regions.get(node, "") for node in nodes),
-        availability,
-        tables.get("history"),
+        name=name,
+        node_names=nodes,
+        node_xy=xy,
+        units=units,
+        branches=branches,
+        loads=loads,
+        settings=settings,
+        links=links,
+        losses=losses,
+        constraints=constraints,
+        reserve=reserve,
+        node_regions=tuple(regions.get(node, "") for node in nodes),
+        availability=availability,
+        history=tables.get("history"),
     )
     if units.min_mw.sum() > case.total_demand.min() + 1e-6 and units.min_mw.any():
         raise InputError(

@@ -27,26 +27,39 @@ Period = tuple[dt.date, int]
 
 
 class Bid(NamedTuple):
-    """One band of a unit's bid to produce less. A negative price is paid to the unit."""
+    """One band of a unit's bid to produce less.
+
+    Attributes:
+        unit: The name of the balancing mechanism unit.
+        period: The settlement date, and the half hour from 1.
+        pair: The band's number. -1 is the first below the notified output.
+        mw: The band's mean depth.
+        price: In £/MWh. A negative price is paid to the unit.
+    """
 
     unit: str
     period: Period
-    pair: int  # -1 is the first band below the notified output
+    pair: int
     mw: float
     price: float
 
 
 def read_bids(path: Path) -> list[Bid]:
+    """The bids to produce less in the bid-offer (BOD) file at `path`. Offers are left out."""
     table, periods = _records(path, "BOD", ["pair_id", "bid|bid_price"])
     depth = -(table.numbers("level_from") + table.numbers("level_to")) / 2
     pairs, prices = table.numbers("pair_id"), table.numbers("bid|bid_price")
     rows = zip(_units(table), periods, pairs, depth, prices, strict=True)
     table.problems.raise_any()
-    return [Bid(u, t, int(n), max(float(mw), 0.0), float(p)) for u, t, n, mw, p in rows if n < 0]
+    return [
+        Bid(unit, period, int(pair), max(float(mw), 0.0), float(price))
+        for unit, period, pair, mw, price in rows
+        if pair < 0
+    ]
 
 
 def read_notifications(path: Path) -> dict[tuple[str, Period], float]:
-    """The mean MW that each unit said it would produce, in each period."""
+    """By unit and period, the mean MW in the file of physical notifications (PN) at `path`."""
     table, periods = _records(path, "PN", ["time_from", "time_to"])
     spans = zip(_minutes(table, "time_from"), _minutes(table, "time_to"), strict=True)
     levels = (table.numbers("level_from") + table.numbers("level_to")) / 2
@@ -61,7 +74,10 @@ def read_notifications(path: Path) -> dict[tuple[str, Period], float]:
 
 
 def read_wind_units(path: Path) -> set[str]:
-    """The names of the wind units, from the fuel-type list as a workbook or CSV."""
+    """The wind units in the fuel-type list at `path`, which is a workbook or a CSV file.
+
+    Each is there under both its settlement name and the system operator's.
+    """
     name, columns = "sett_bmu_id|elexon_bm_unit", ["fuel_type"]
     if path.suffix.lower() in SUFFIXES:
         rows = next(iter(read_sheets(path).values()), [])
@@ -92,16 +108,17 @@ def _records(path: Path, kind: str, columns: list[str]) -> tuple[Table, list[Per
     rows = split_rows(text, mark[1], path.name)
     head = next((row for _, row in rows if row[0].upper() == "HDR"), [])
     try:
-        date, number = dt.datetime.strptime(head[2], "%Y%m%d").date(), head[3]
+        _, contents, day, number, *_ = head
+        date = dt.datetime.strptime(day, "%Y%m%d").date()
         period = None if number == "*" else int(number)
-    except (ValueError, IndexError):
+    except ValueError:
         raise InputError(f"{path.name}: its HDR row has no date and settlement period.") from None
     if not any(row[0].upper() == "FTR" for _, row in rows):
         raise InputError(f"{path.name} is cut short: it has no FTR row at the end.")
     header = (0, ["kind", "bm_unit", *BMRS_COLUMNS[kind].split()])
-    body = [row for row in rows if row[1][0].upper() == kind]
+    body = [(line, row) for line, row in rows if row[0].upper() == kind]
     if not body:
-        raise InputError(f"{path.name} has no {kind} rows. It holds {head[1].lower()}.")
+        raise InputError(f"{path.name} has no {kind} rows. It holds {contents.lower()}.")
     # This layout has three decimals and no thousands separators.
     comma = any("," in cell for _, row in body for cell in row[2:])
     table = make_table(

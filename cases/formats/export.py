@@ -25,7 +25,26 @@ Columns = dict[str, Any]
 
 
 def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
-    """`load_case(folder)` gives the same case back. It never writes over another case."""
+    """Writes a case as CSV files and a case.toml, from which `load_case` gives it back.
+
+    Args:
+        case: A case, or anything that `load_case` reads.
+        folder: Where to write. It is made if need be.
+
+    Returns:
+        The folder.
+
+    Raises:
+        InputError: If `folder` is a file, or already has a CSV file or a case.toml.
+
+    Example:
+        >>> import gridbid
+        >>> folder = gridbid.export_case("six_node", "my_grid")
+        >>> sorted(path.stem for path in folder.glob("*.csv"))
+        ['branches', 'demand', 'generators', 'loads', 'nodes']
+        >>> gridbid.load_case(folder)
+        Case('my_grid', nodes=6, units=6, days=1, periods=24)
+    """
     case, folder = load_case(case), Path(folder)
     if folder.is_file() or [
         f for f in folder.glob("*") if f.suffix.lower() == ".csv" or f.name == "case.toml"
@@ -64,7 +83,7 @@ def _series(case: Case, values: Array, names: Sequence[str]) -> Columns:
     return dates | {"period": np.tile(np.arange(1, periods + 1), days)} | columns
 
 
-def _plainly(table: Table) -> Columns:
+def _in_standard_spelling(table: Table) -> Columns:
     """The table with its dates and numbers in the usual spelling."""
     columns: Columns = {}
     for i, heading in enumerate(table.header):
@@ -124,29 +143,32 @@ def _grid(case: Case) -> dict[str, Columns]:
         "price": price[unit, step],
     }
     if history := case.history:
-        tables["history"] = _plainly(history)
+        tables["history"] = _in_standard_spelling(history)
     return tables
 
 
-def _optional_parts(case: Case) -> dict[str, Columns]:
-    nodes, units, links, rules, reserve = (
-        case.node_names,
-        case.unit_names,
-        case.links,
-        case.constraints,
-        case.reserve,
-    )
-    circuits = case.branch_names + links.names
-    terms = [
-        (name, *(("", element) if on_unit else (element, "")), weight, rules.limit[i])
-        for i, name in enumerate(rules.names)
-        for on_unit, (elements, weights) in enumerate(
-            [(circuits, rules.on_flows), (units, rules.on_outputs)]
-        )
-        for element, weight in zip(elements, weights[i], strict=True)
-        if weight
-    ]
+def _constraint_terms(case: Case) -> Columns:
+    """A row for each weight that is not zero."""
+    constraints, circuits = case.constraints, case.branch_names + case.links.names
+    terms: list[dict[str, Any]] = []
+    for i, name in enumerate(constraints.names):
+        blank = {"name": name, "branch": "", "unit": "", "limit": constraints.limit[i]}
+        for column, elements, weights in [
+            ("branch", circuits, constraints.on_flows[i]),
+            ("unit", case.unit_names, constraints.on_outputs[i]),
+        ]:
+            terms += [
+                blank | {column: element, "weight": weight}
+                for element, weight in zip(elements, weights, strict=True)
+                if weight
+            ]
     header = ("name", "branch", "unit", "weight", "limit")
+    return {column: [term[column] for term in terms] for column in header}
+
+
+def _optional_parts(case: Case) -> dict[str, Columns]:
+    nodes, units, links, reserve = case.node_names, case.unit_names, case.links, case.reserve
+    circuits = case.branch_names + links.names
     return {
         "links": {
             "name": links.names,
@@ -159,7 +181,7 @@ def _optional_parts(case: Case) -> dict[str, Columns]:
             "mw": case.losses.mw,
             "loss_factor": case.losses.factor,
         },
-        "constraints": {name: [term[i] for term in terms] for i, name in enumerate(header)},
+        "constraints": _constraint_terms(case),
         "reserve": {
             "name": reserve.names,
             "unit": _named(units, reserve.unit),

@@ -16,6 +16,8 @@ from ..tables.text import read_toml
 from ..tables.workbook import read_sheets
 from .build import build_case
 
+__all__ = ["case_from_tables"]
+
 # The required columns of each table, then its optional ones.
 COLUMNS = {
     "generators": (
@@ -39,12 +41,18 @@ SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
 
 
 def read_settings(files: Mapping[str, Path]) -> CaseSettings:
+    """The checked case.toml among `files`, which are by lower-case name, or else the defaults."""
     return validate(
         CaseSettings, read_toml(files["case.toml"]) if "case.toml" in files else {}, "case.toml"
     )
 
 
 def read_folder(folder: Path, files: Mapping[str, Path]) -> Case:
+    """The case in a `folder` of gridbid's own format, whose `files` are by lower-case name.
+
+    Raises:
+        InputError: With the problems of all the files.
+    """
     settings, problems = read_settings(files), Problems()
     paths = {
         name.removesuffix(".csv"): path for name, path in files.items() if name.endswith(".csv")
@@ -62,7 +70,13 @@ def read_folder(folder: Path, files: Mapping[str, Path]) -> Case:
 
 
 def read_workbook(path: Path) -> Case:
-    """A sheet for each table. A sheet named `case` holds settings, with keys and values in two columns."""
+    """The case in the Excel file at `path`, which has a sheet for each table.
+
+    A sheet named `case` or `settings` holds settings, with keys and values in two columns.
+
+    Raises:
+        InputError: With the problems of all the sheets.
+    """
     sheets = {
         name.strip().lower().removesuffix(".csv").replace(" ", "_"): rows
         for name, rows in read_sheets(path).items()
@@ -73,14 +87,7 @@ def read_workbook(path: Path) -> Case:
         name, value = [*filter(None, row), ""][:2]
         if value and key(value) != "value":
             table, dot, inner = name.partition(".")
-            listed = name == "n_minus_1" and key(value) not in ("true", "false")
-            given = (
-                [item.strip() for item in value.split(",")]
-                if listed
-                else 1
-                if (name, value) == ("version", "1")
-                else value
-            )
+            given = _setting(name, value)
             data[table] = {**dict(data.get(table) or {}), inner: given} if dot else given
     settings, problems = validate(CaseSettings, data, f"{path.name} (case)"), Problems()
 
@@ -95,10 +102,39 @@ def read_workbook(path: Path) -> Case:
     )
 
 
+def _setting(name: str, text: str) -> str | int | list[str]:
+    """A cell of the settings sheet, converted where the schema would not accept its text."""
+    if name == "n_minus_1" and key(text) not in ("true", "false"):
+        return [branch.strip() for branch in text.split(",")]
+    return 1 if (name, text) == ("version", "1") else text
+
+
 def case_from_tables(
     settings: Mapping[str, Any] | None = None, name: str = "case", **tables: Any
 ) -> Case:
-    """A case from DataFrames or lists of dicts, named and checked as the files of a folder are."""
+    """A case from tables in memory, which are named and checked as the files of a folder are.
+
+    Args:
+        settings: The keys and values of a case.toml.
+        name: The case's name.
+        **tables: DataFrames or lists of dicts. `generators`, `loads` and `demand` (or
+            `demand_profiles`) are required. The others are `branches`, `nodes`, `cost_steps`,
+            `availability`, `history`, `links`, `losses`, `constraints` and `reserve`. A
+            DataFrame's index is not read.
+
+    Raises:
+        InputError: With the problems of all the tables.
+
+    Example:
+        >>> import gridbid
+        >>> gas = {"name": "Gas", "node": "A", "capacity_mw": 100, "cost_a": 40, "cost_b": 0}
+        >>> gridbid.case_from_tables(
+        ...     generators=[gas],
+        ...     loads=[{"name": "Town", "node": "A"}],
+        ...     demand=[{"period": 1, "total": 60}, {"period": 2, "total": 80}],
+        ... )
+        Case('case', nodes=1, units=1, days=1, periods=2)
+    """
     checked, problems = validate(CaseSettings, settings or {}, "settings"), Problems()
     records = {
         one_of("table", k, COLUMNS): t.to_dict("records") if hasattr(t, "to_dict") else list(t)
@@ -131,10 +167,11 @@ def _tables(
             if near := difflib.get_close_matches(meant, set(COLUMNS) - set(present), 1, 0.8):
                 warn(f"The table {name!r} is ignored. Did you mean {near[0]!r}?")
             continue
+        required, optional = COLUMNS[name]
         try:
-            tables[name] = read(name, COLUMNS[name][0])
-            if COLUMNS[name][1]:
-                tables[name].warn_of_misspelt([*COLUMNS[name][0], *COLUMNS[name][1]])
+            tables[name] = read(name, required)
+            if optional:
+                tables[name].warn_of_misspelt([*required, *optional])
         except InputError as error:
             problems.append(str(error))
             stop = True

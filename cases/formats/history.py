@@ -19,18 +19,29 @@ LONGEST_GAP = 6  # periods of missing prices that are bridged
 
 
 def read_column(table: Table, column: str, blanks: bool = False) -> Series:
-    """One series, as (days, periods). With `blanks`, empty cells are NaN."""
+    """One `column` of `table`, as (days, periods). With `blanks`, empty cells are NaN.
+
+    Raises:
+        InputError: With all that is wrong in the table.
+    """
     series = read_series(table, table.numbers(column, np.nan if blanks else None))
     table.problems.raise_any()
     return series
 
 
 def read_prices(path: Path) -> Series:
+    """(days, periods) prices per MWh from the `price` or `mcp` column at `path`. Blanks are NaN."""
     return read_column(read_table(path, [TIME, PRICE]), PRICE, blanks=True)
 
 
 def with_demand(case: Case, path: Path) -> Case:
-    """The case with total demand from a file, such as NESO's, and no noise."""
+    """`case` with no noise, and with total MW from the CSV file at `path`, such as NESO's.
+
+    Each load keeps its share of the case's energy.
+
+    Raises:
+        InputError: If the file is wrong, or does not cover the periods of the case's availability.
+    """
     table = read_table(path, [TIME, TOTAL], spelling=case.settings)
     series = read_series(table, table.amounts(TOTAL)[:, None])
     table.problems.raise_any()
@@ -54,8 +65,17 @@ def with_demand(case: Case, path: Path) -> Case:
 
 @dataclass
 class History:
+    """A market's past, by day and period. Gaps of up to six periods are interpolated.
+
+    Attributes:
+        table: The file's rows.
+        rows: (days, periods) the table's row for each.
+        weekdays: (days,) from 0 for Monday, on which an undated table begins.
+        load: (days, periods) total demand in MW, or zeros if the table has none.
+    """
+
     table: Table
-    rows: Array  # (days, periods): the table's row for each
+    rows: Array
     weekdays: Array
     load: Array
 
@@ -71,7 +91,19 @@ class History:
         return np.interp(np.arange(len(values)), known, values[known]).reshape(self.rows.shape)
 
     def prices(self, market: str, nodes: Sequence[str]) -> Array | None:
-        """(days, units, periods), from each node's own column where it has one."""
+        """Past prices at each unit's node.
+
+        Args:
+            market: "day_ahead", "curtailment", "inc" or "dec". Day-ahead prices come from each
+                node's own column where it has one.
+            nodes: The name of each unit's node.
+
+        Returns:
+            (days, units, periods) per MWh, or None if "inc" or "dec" has no column.
+
+        Raises:
+            InputError: If another market has no column, or a gap is too long.
+        """
         general = MARKET_PRICES[market]
         own = [f"LMP {n}|{n}|LMP{n.lower().removeprefix('node')}|{general}" for n in nodes]
         columns = own if market == "day_ahead" else [general] * len(nodes)
@@ -83,13 +115,21 @@ class History:
         return None
 
     def fill_volumes(self, volumes: Array, units: Sequence[str]) -> None:
+        """Overwrites `volumes`, (days, units, periods) MW, for those `units` that have a column."""
         for i, unit in enumerate(units):
             if self.table.has(column := f"{unit} MW|{unit}"):
                 volumes[:, i] = self._column(column)
 
 
 def read_history(source: Path | Table, periods: int) -> History:
-    """Days at the end with no prices are the future, and are left out."""
+    """The history in `source`, a CSV file or a table, which must have `periods` periods a day.
+
+    If `periods` is 1, each row counts as a day. Days at the end with no prices are the future, and
+    are left out.
+
+    Raises:
+        InputError: If the table is wrong, or its days have another length.
+    """
     table = (
         replace(source, problems=Problems())
         if isinstance(source, Table)

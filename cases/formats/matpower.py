@@ -5,6 +5,7 @@ The parsers on PyPI pass over code that changes the matrices, which would be a s
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,22 @@ DATA = re.compile(
 )
 CHANGE = re.compile(rf"(?<![\w.])(?:\w+\.(?:{USED})|mpc)[ \t]*(?:\([^=\n]*\))?[ \t]*[-+*/]?=(?!=)")
 ISOLATED = 4  # the type of a bus that is out of service
+PIECEWISE_LINEAR, POLYNOMIAL = 1, 2  # the models of a cost
+MOST_COST_TERMS = 1000
+
+
+class _CostStep(NamedTuple):
+    """From `from_mw` upwards, the generator in `row` has the marginal cost `price`."""
+
+    row: int
+    from_mw: float
+    price: float
+
+
+class _Load(NamedTuple):
+    name: str
+    node: str
+    mw: float
 
 
 def _blank(match: re.Match[str]) -> str:
@@ -50,15 +67,16 @@ def _matrices(path: Path, problems: Problems) -> dict[str, Table]:
         )
     tables = {}
     for match in DATA.finditer(text):
+        name, matrix = match.groups()
         rows, number = [], text.count("\n", 0, match.start(2)) + 1
         # Three dots continue a row, and the rest of their line is a comment.
-        for line in re.sub(r"\.\.\.[^\n]*\n", "\r", match[2].strip("[]")).split("\n"):
+        for line in re.sub(r"\.\.\.[^\n]*\n", "\r", matrix.strip("[]")).split("\n"):
             parts = (part.replace(",", " ").split() for part in line.split(";"))
             rows += [(number, row) for row in parts if row]
             number += 1 + line.count("\r")
-        source, header = f"{path.name} ({match[1]})", COLUMNS.get(match[1], match[1]).split()
+        source, header = f"{path.name} ({name})", COLUMNS.get(name, name).split()
         for number, row in rows:
-            if len(row) < len(header) or (len(row) != len(rows[0][1]) and match[1] != "gencost"):
+            if len(row) < len(header) or (len(row) != len(rows[0][1]) and name != "gencost"):
                 raise InputError(
                     f"{source}, row {number}: it has {len(row)} values, too few or unlike the first row."
                 )
@@ -66,7 +84,7 @@ def _matrices(path: Path, problems: Problems) -> dict[str, Table]:
             f"column {i + 1}"
             for i in range(len(header), max([len(row) for _, row in rows], default=0))
         ]
-        tables[match[1]] = Table(source, header, rows, problems, CaseSettings(decimal="."))
+        tables[name] = Table(source, header, rows, problems, CaseSettings(decimal="."))
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in tables or (name != "branch" and not len(tables[name])):
             raise InputError(f"{path.name} is not a MATPOWER case: it has no mpc.{name}.")
@@ -81,45 +99,78 @@ def _buses(table: Table, column: str) -> Array:
     return np.array([f"{number:.0f}" for number in table.numbers(column)], dtype=str)
 
 
-def _cost_curves(table: Table, rows: Array) -> tuple[Array, list[tuple[int, float, float]]]:
-    """Each row's (a, b, c), and the (row, from MW, price) steps of the piecewise-linear ones."""
-    numbers = np.column_stack([table.numbers(column, np.nan) for column in table.header])
-    curves, steps = np.zeros((len(table), 3)), []
-    for row in np.flatnonzero(rows).tolist():
-        model, count = numbers[row, [0, 3]]
-        data = numbers[row, 4:][
-            : int(np.clip(np.nan_to_num(count), 0, 1000)) * (2 if model == 1 else 1)
-        ]
-        if model not in (1, 2) or len(data) != count * (3 - model) or np.isnan(data).any():
+def _cost_curves(table: Table, running: Array) -> tuple[Array, list[_CostStep]]:
+    """Each row's (cost_a, cost_b, cost_c), and the steps of the piecewise-linear ones."""
+    columns = [table.numbers(column, np.nan) for column in table.header]
+    models, _startup, _shutdown, counts, *terms = columns
+    curves = np.zeros((len(table), 3))
+    steps: list[_CostStep] = []
+    for row in np.flatnonzero(running).tolist():
+        model, count = models[row], counts[row]
+        per_term = 2 if model == PIECEWISE_LINEAR else 1  # a point, or a coefficient
+        length = per_term * int(np.clip(np.nan_to_num(count), 0, MOST_COST_TERMS))
+        data = np.array([column[row] for column in terms[:length]])
+        complete = len(data) == per_term * count and not np.isnan(data).any()
+        if model not in (PIECEWISE_LINEAR, POLYNOMIAL) or not complete:
             table.report(row, "n", "the model must be 1 or 2, followed by all its n terms")
-        elif model == 2:
-            if data[:-3].any():
+        elif model == POLYNOMIAL:
+            *higher, quadratic, linear, constant = np.r_[0, 0, 0, data]
+            if any(higher):
                 table.report(row, "n", "costs above quadratic are not supported")
-            curves[row] = np.r_[0, 0, 0, data][[-2, -3, -1]]
-        elif count < 2 or (np.diff(data[::2]) <= 0).any():
-            table.report(row, "n", "a piecewise cost needs two or more points, at rising outputs")
+            curves[row] = linear, quadratic, constant
         else:
-            slopes = np.diff(data[1::2]) / np.diff(data[::2])
+            mw, cost = data[::2], data[1::2]
+            if count < 2 or (np.diff(mw) <= 0).any():
+                table.report(
+                    row, "n", "a piecewise cost needs two or more points, at rising outputs"
+                )
+                continue
+            slopes = np.diff(cost) / np.diff(mw)
             # Rounding in the file can bend a straight curve slightly down.
             rising = np.maximum.accumulate(slopes)
             if (rising - slopes > 1e-3 * np.abs(rising) + 1e-6).any():
                 table.report(row, "n", "the piecewise cost is not convex: its slope falls")
-            curves[row] = slopes[0], 0, data[1] - slopes[0] * data[0]
-            steps += [(row, mw, price) for mw, price in zip(data[2:-2:2], rising[1:], strict=True)]
+            curves[row] = slopes[0], 0, cost[0] - slopes[0] * mw[0]
+            bends = zip(mw[1:-1], rising[1:], strict=True)
+            steps += [_CostStep(row, from_mw, price) for from_mw, price in bends]
     return curves, steps
 
 
+def _dc_lines(dcline: Table, in_service: Array) -> tuple[Table, Table, list[_Load]]:
+    """The links, their losses per MW, and their fixed losses as loads at the receiving end."""
+    names, ends = [f"DC{i + 1}" for i in range(len(dcline))], _buses(dcline, "tbus")
+    capacity, loss_factor = dcline.numbers("Pmax"), dcline.numbers("loss1")
+    links = {
+        "name": names,
+        "from": _buses(dcline, "fbus"),
+        "to": ends,
+        "capacity_mw": capacity,
+        "min_mw": dcline.numbers("Pmin"),
+    }
+    losses = {"branch": names, "mw": capacity, "loss_factor": loss_factor}
+    fixed = zip(names, ends, dcline.numbers("loss0") * in_service, strict=True)
+    return (
+        dcline.derived(links, in_service),
+        dcline.derived(losses, in_service & (loss_factor != 0)),
+        [_Load(f"{name} loss", node, mw) for name, node, mw in fixed if mw],
+    )
+
+
 def read_matpower(path: Path) -> Case:
-    """One period, at the file's loads. Nodes are bus numbers, and generators G1, G2... by row."""
+    """The case in the .m file at `path`: one period, at the file's loads.
+
+    Nodes are named by bus number, generators G1, G2... and DC lines DC1, DC2... by row. What is out
+    of service is left out, and a shunt's conductance counts as a load.
+
+    Raises:
+        InputError: If code changes the data, a matrix is missing or wrong, or a cost is not convex
+            or is above quadratic.
+    """
     problems = Problems()
     found = _matrices(path, problems)
-    bus, gen, branch, base = (
-        found["bus"],
-        found["gen"],
-        found["branch"],
-        found["baseMVA"].numbers("baseMVA")[0],
-    )
-    found["baseMVA"].require("baseMVA", np.array([not base <= 0]), "must be positive")
+    bus, gen, branch = found["bus"], found["gen"], found["branch"]
+    base_mva = found["baseMVA"].numbers("baseMVA")[0]
+    found["baseMVA"].require("baseMVA", np.array([not base_mva <= 0]), "must be positive")
     nodes, live = _buses(bus, "bus_i"), bus.numbers("type") != ISOLATED
 
     def in_service(table: Table, *ends: str) -> Array:
@@ -130,84 +181,57 @@ def read_matpower(path: Path) -> Case:
             axis=0,
         )
 
-    running, most, least = in_service(gen, "bus"), gen.numbers("Pmax"), gen.numbers("Pmin")
+    running, max_mw, min_mw = in_service(gen, "bus"), gen.numbers("Pmax"), gen.numbers("Pmin")
     curves, steps = _cost_curves(found["gencost"], running)
-    a, b, c = curves[: len(gen)].T
-    connected, rating, tap = (
-        in_service(branch, "fbus", "tbus"),
-        branch.numbers("rateA", np.inf),
-        branch.numbers("ratio"),
-    )
-    x = branch.numbers("x")
+    cost_a, cost_b, cost_c = curves[: len(gen)].T  # any further rows are for reactive power
+    connected = in_service(branch, "fbus", "tbus")
+    rating, tap = branch.numbers("rateA", np.inf), branch.numbers("ratio")
+    reactance = branch.numbers("x")
     loads = [
-        (f"{kind} {node}", node, mw)
+        _Load(f"{kind} {node}", node, mw)
         for kind, column in [("Load", "Pd"), ("Shunt", "Gs")]
         for node, mw in zip(nodes[live], bus.numbers(column)[live], strict=True)
         if mw
     ]
     problems.raise_any()
+
+    unit_names = [f"G{i + 1}" for i in range(len(gen))]
+    generators = {
+        "name": unit_names,
+        "node": _buses(gen, "bus"),
+        "capacity_mw": max_mw,
+        "min_mw": min_mw,
+        "cost_a": cost_a,
+        "cost_b": cost_b,
+        "cost_c": cost_c,
+        "strategic": max_mw > np.maximum(min_mw, 0),
+    }
+    branches = {
+        "from": _buses(branch, "fbus"),
+        "to": _buses(branch, "tbus"),
+        "shift_degrees": branch.numbers("angle"),
+        "reactance": reactance * np.where(tap == 0, 1, tap) * 100 / base_mva,
+        "capacity_mw": np.where(rating == 0, np.inf, rating),
+    }
+    step_rows = [(unit_names[step.row], step.from_mw, step.price) for step in steps]
     tables = {
         "nodes": bus.derived({"name": nodes}, live),
-        "generators": gen.derived(
-            {
-                "name": [f"G{i + 1}" for i in range(len(gen))],
-                "node": _buses(gen, "bus"),
-                "capacity_mw": most,
-                "min_mw": least,
-            }
-            | {"cost_a": a, "cost_b": b, "cost_c": c, "strategic": most > np.maximum(least, 0)},
-            running,
-        ),
-        "branches": branch.derived(
-            {
-                "from": _buses(branch, "fbus"),
-                "to": _buses(branch, "tbus"),
-                "shift_degrees": branch.numbers("angle"),
-            }
-            | {
-                "reactance": x * np.where(tap == 0, 1, tap) * 100 / base,
-                "capacity_mw": np.where(rating == 0, np.inf, rating),
-            },
-            connected,
-        ),
-        "cost_steps": table_of(
-            path.name,
-            ["unit", "from_mw", "price"],
-            [(f"G{r + 1}", mw, p) for r, mw, p in steps],
-            problems,
-        ),
+        "generators": gen.derived(generators, running),
+        "branches": branch.derived(branches, connected),
+        "cost_steps": table_of(path.name, ["unit", "from_mw", "price"], step_rows, problems),
     }
-    if dc := found.get("dcline"):
-        used, ends, names = (
-            in_service(dc, "fbus", "tbus"),
-            _buses(dc, "tbus"),
-            [f"DC{i + 1}" for i in range(len(dc))],
-        )
-        top, loss = dc.numbers("Pmax"), dc.numbers("loss1")
-        columns = {
-            "name": names,
-            "from": _buses(dc, "fbus"),
-            "to": ends,
-            "capacity_mw": top,
-            "min_mw": dc.numbers("Pmin"),
-        }
-        tables["links"] = dc.derived(columns, used)
-        tables["losses"] = dc.derived(
-            {"branch": names, "mw": top, "loss_factor": loss}, used & (loss != 0)
-        )
-        loads += [
-            (f"{n} loss", end, mw)
-            for n, end, mw in zip(names, ends, dc.numbers("loss0") * used, strict=True)
-            if mw
-        ]
-    total = sum(mw for *_, mw in loads)
+    if dcline := found.get("dcline"):
+        used = in_service(dcline, "fbus", "tbus")
+        tables["links"], tables["losses"], fixed_losses = _dc_lines(dcline, used)
+        loads += fixed_losses
+    total = sum(load.mw for load in loads)
     if not total > 0:
         raise InputError(f"{path.name} has no demand: its loads (Pd) sum to {total:g} MW.")
-    tables["loads"] = table_of(
-        path.name, ["name", "node", "share"], [(*load, mw / total) for *load, mw in loads], problems
-    )
+    load_rows = [(load.name, load.node, load.mw / total) for load in loads]
+    tables["loads"] = table_of(path.name, ["name", "node", "share"], load_rows, problems)
     tables["demand"] = table_of(path.name, ["period", "total"], [(1, total)], problems)
-    dearest = max([*(a + 2 * b * most)[running], *(price for *_, price in steps), 0])
+    at_capacity = (cost_a + 2 * cost_b * max_mw)[running]
+    dearest = max([*at_capacity, *(step.price for step in steps), 0])
     settings = CaseSettings(
         daily_shape=True, shortage_price=min(max(3000, 10 * dearest), 1e6), currency="$"
     )

@@ -10,6 +10,11 @@ from ..tables.table import Table
 
 
 def read_links(table: Table | None, nodes: Sequence[str], branches: Sequence[str]) -> Links:
+    """The links in `table`, between `nodes`, or none if there is no table.
+
+    With no `min_mw`, a link has its full capacity in reverse. None may be named as one of the
+    `branches`.
+    """
     if table is None:
         return Links()
     names, most = table.names("name"), table.amounts("capacity_mw")
@@ -22,6 +27,7 @@ def read_links(table: Table | None, nodes: Sequence[str], branches: Sequence[str
 
 
 def read_losses(table: Table | None, circuits: Sequence[str]) -> LossBlocks:
+    """The loss blocks in `table`, or none. `circuits` names the branches, then the links."""
     if table is None:
         return LossBlocks()
     circuit = table.lookup("branch", circuits, "branch or link")
@@ -35,7 +41,10 @@ def read_losses(table: Table | None, circuits: Sequence[str]) -> LossBlocks:
 def read_constraints(
     table: Table | None, circuits: Sequence[str], units: Sequence[str]
 ) -> Constraints:
-    """A row for each term. A constraint's limit may stand on one of its rows, or on all."""
+    """The constraints in `table`, or none. Each row is a term on one of `circuits` or `units`.
+
+    A constraint's limit may stand on one of its rows, or on all.
+    """
     if table is None:
         return Constraints()
     names = list(dict.fromkeys(table.names("name", unique=False)))
@@ -51,10 +60,9 @@ def read_constraints(
         "branch", np.array(one_term, bool), "each row needs a branch or a unit, but not both"
     )
     weight, given = table.numbers("weight", 1.0), table.numbers("limit", np.nan)
-    on_flows, on_outputs = (
-        np.zeros((len(names), len(circuits) + 1)),
-        np.zeros((len(names), len(units) + 1)),
-    )
+    # A blank is position -1, so a spare last column takes the terms of the other kind.
+    on_flows = np.zeros((len(names), len(circuits) + 1))
+    on_outputs = np.zeros((len(names), len(units) + 1))
     np.add.at(on_flows, (row, circuit), weight)
     np.add.at(on_outputs, (row, unit), weight)
     limit = np.full(len(names), np.nan)
@@ -67,6 +75,10 @@ def read_constraints(
 def read_reserve(
     table: Table | None, nodes: Sequence[str], units: Sequence[str], unit_node: Array
 ) -> Reserve:
+    """The reserve offers in `table`, or none. Each names one of `units` or of `nodes`.
+
+    An offer from a unit stands at that unit's node, whose position `unit_node` gives.
+    """
     if table is None:
         return Reserve()
     unit, node = (

@@ -48,11 +48,27 @@ USED_SERIES = ("loads-p_set", "generators-p_max_pu")
 
 
 class Export:
+    """The CSV files of one PyPSA network.
+
+    Args:
+        files: Their paths, by lower-case name.
+        settings: The folder's case.toml, which settles their spelling.
+
+    Attributes:
+        problems: The faults in all the tables that have been read.
+    """
+
     def __init__(self, files: Mapping[str, Path], settings: CaseSettings) -> None:
         self.files, self.settings, self.problems = files, settings, Problems()
 
     def table(self, name: str, *required: str, inactive: bool = False) -> Table:
-        """A component's active rows. The first column holds their names."""
+        """The rows of a component such as "lines", which are none if it has no file.
+
+        Args:
+            name: The file's name, without ".csv". With no `name` column, the first holds the names.
+            *required: The columns that it must have.
+            inactive: Whether to keep the rows whose `active` is false.
+        """
         if f"{name}.csv" not in self.files:
             return table_of(f"{name}.csv", ["name", *required], [], self.problems)
         table = read_table(self.files[f"{name}.csv"], required, self.problems, self.settings)
@@ -65,7 +81,14 @@ class Export:
         return replace(table, header=header, rows=rows)
 
     def series(self, name: str, static: Table, default: float, snapshots: int) -> Array:
-        """(snapshots, components): an attribute's series where it has one, and else its one value."""
+        """(snapshots, components) an attribute's series where it has one, and else its one value.
+
+        Args:
+            name: The component and the attribute, as in "loads-p_set".
+            static: The component's own table.
+            default: PyPSA's value where neither gives one.
+            snapshots: How many rows the series must have.
+        """
         values = np.tile(static.numbers(name.split("-")[1], default), (snapshots, 1))
         if file := self.files.get(f"{name}.csv"):
             table = read_table(file, ["|".join(static.names("name"))], self.problems, self.settings)
@@ -91,6 +114,7 @@ class Export:
         return found
 
     def not_modelled(self) -> list[str]:
+        """A phrase for each component, column or series in use that gridbid does not model."""
         found = [what for name, what in OTHER_COMPONENTS.items() if f"{name}.csv" in self.files]
         for name, columns in OTHER_COLUMNS.items():
             table, unset = (
@@ -195,6 +219,15 @@ def _calendar(export: Export) -> Series:
 
 
 def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
+    """The case in a PyPSA `folder`, whose `files` are given by their lower-case names.
+
+    It reads buses, generators, loads, lines, transformers and links, with the series of demand and
+    availability. A marginal cost that varies is averaged. One warning lists what is not modelled.
+
+    Raises:
+        InputError: If a file is wrong, or the network has investment periods or lacks buses,
+            generators or loads.
+    """
     export = Export(files, read_settings(files))
     buses, units, loads = (
         export.table("buses", "name|bus|v_nom"),

@@ -21,7 +21,10 @@ PEAK_PER_MW = 2.4  # peak demand for each MW of wind, as on Shetland
 
 
 def eight_profiles(demand: Array, first: dt.date) -> Array:
-    """A year by hour, in which each day is the mean of its season's weekdays or weekends."""
+    """(8760,) MW by hour, in which each day is the mean of its season's weekdays or weekends.
+
+    `demand` is (days, periods) MW for a year or more, from the date `first`.
+    """
     hourly = demand.reshape(len(demand), 24, -1).mean(axis=2)
     dates = [first + dt.timedelta(day) for day in range(len(demand))]
     kind = np.array([2 * (date.month % 12 // 3) + (date.weekday() >= 5) for date in dates])
@@ -29,7 +32,16 @@ def eight_profiles(demand: Array, first: dt.date) -> Array:
 
 
 def read_plants(folder: Path, files: Mapping[str, Path], usual_demand: Array) -> WindCase:
-    """`usual_demand` gives the shape of demand where the folder has no demand.csv."""
+    """The curtailment case in a `folder` with a plants.csv.
+
+    Args:
+        folder: It gives the case its name.
+        files: Its files, by lower-case name.
+        usual_demand: (hours,) the shape of demand, for a folder that has no demand.csv.
+
+    Raises:
+        InputError: If a file is wrong, there are no plants, or demand is not for whole days.
+    """
     toml = read_toml(files["case.toml"]) if "case.toml" in files else {}
     settings, problems = validate(WindSettings, toml, "case.toml"), Problems()
     table = read_table(files["plants.csv"], REQUIRED, problems, settings)

@@ -18,6 +18,7 @@ CLOCK = re.compile(
 
 
 def tidy_number(cell: str) -> str:
+    """`cell` with a plain minus, and no currency sign or spaces and apostrophes in thousands."""
     return SPACES.sub("", cell.replace("−", "-").strip("£$€ \u00a0"))
 
 
@@ -34,7 +35,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_number(cell: str, decimal: str | None) -> float:
-    """Raises ValueError with the reason. `decimal` is None where the file does not show it."""
+    """The number in `cell`, whose `decimal` mark is "." or ",", or None if that is unknown.
+
+    Raises:
+        ValueError: With the reason, if it is not a number or could be read two ways.
+    """
     text = tidy_number(cell)
     if decimal is None and EITHER.fullmatch(text):
         raise ValueError(
@@ -52,10 +57,11 @@ def split_clock(cell: str) -> tuple[str, int | None]:
     clock = CLOCK.search(cell)
     if not clock:
         return cell, None
-    hour = int(clock[1])
-    if clock[3]:
-        hour = hour % 12 + 12 * (clock[3].upper() == "PM")
-    return cell[: clock.start()].strip(), 60 * hour + int(clock[2])
+    hours, minutes, am_or_pm, _zone = clock.groups()
+    hour = int(hours)
+    if am_or_pm:
+        hour = hour % 12 + 12 * (am_or_pm.upper() == "PM")
+    return cell[: clock.start()].strip(), 60 * hour + int(minutes)
 
 
 def _parts(cell: str) -> list[str]:
@@ -67,7 +73,7 @@ def _parts(cell: str) -> list[str]:
 
 
 def date_order(cells: Iterable[str]) -> str | None:
-    """ "dmy" or "mdy", if some date in the column can be read only that way."""
+    """The order "dmy" or "mdy" if one of the `cells` can be read only that way, and else None."""
     for cell in cells:
         parts = _parts(cell)
         if len(parts) == 3 and all(p.isdigit() for p in parts) and len(parts[0]) <= 2:
@@ -79,7 +85,13 @@ def date_order(cells: Iterable[str]) -> str | None:
 
 
 def parse_date(cell: str, order: str | None) -> dt.date:
-    """Raises ValueError with the reason."""
+    """The date in `cell`, without any time of day. Two-digit years lie from 1970 to 2069.
+
+    `order` is "dmy" or "mdy" for dates such as 01/02/2012, or None if that is unknown.
+
+    Raises:
+        ValueError: With the reason, if it is not a date or could be read two ways.
+    """
     unreadable = ValueError(f"{cell!r} is not a date. Write it as 2012-01-31")
     parts = _parts(cell)
     if len(parts) != 3:

@@ -19,6 +19,14 @@ TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
 def split_rows(text: str, delimiter: str, source: str, most: int | None = None) -> list[Row]:
+    """The rows of CSV `text` that are not blank, with their line numbers and trimmed cells.
+
+    Args:
+        text: The contents of a file.
+        delimiter: The character between cells.
+        source: The file's name, for messages.
+        most: How many rows to read, blank ones included. By default all.
+    """
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in islice(reader, most)]
@@ -60,17 +68,31 @@ def make_table(
     spelling: Spelling,
     usual_decimal: str | None = ".",
 ) -> Table:
+    """A table from raw rows, without any title, repeated headers or closing row of totals.
+
+    Args:
+        source: The name of the file or sheet, for messages.
+        rows: The rows that are not blank.
+        required: The columns that mark the header. "a|b" accepts either name.
+        problems: Where faults in rows and cells are noted.
+        spelling: What the user says of decimals and dates.
+        usual_decimal: The decimal mark to assume where no cell shows it, or None to assume none.
+
+    Raises:
+        InputError: If there are no rows, or a required column is missing.
+    """
     if not rows:
         raise InputError(f"{source} is empty.")
     at, missing = _find_header(rows, required)
-    header = list(map(unguard, rows[at][1]))
+    _, headings = rows[at]
+    header = list(map(unguard, headings))
     if missing:
         names = ", ".join(repr(column.split("|")[0]) for column in missing)
         raise InputError(f"{source} has no column {names}. It has: {', '.join(header)[:200]}.")
-    body = [(number, row) for number, row in rows[at + 1 :] if row != rows[at][1]]
+    body = [(number, row) for number, row in rows[at + 1 :] if row != headings]
     if _is_total(body):
-        message = f"{source}, row {body.pop()[0]} holds the totals of the others, and is left out."
-        warn(message)
+        number, _ = body.pop()
+        warn(f"{source}, row {number} holds the totals of the others, and is left out.")
     width = max((i for i, heading in enumerate(header) if heading), default=0) + 1
     for number, row in body:
         if any(row[width:]):
@@ -89,7 +111,17 @@ def read_table(
     problems: Problems | None = None,
     spelling: Spelling | None = None,
 ) -> Table:
-    """Reads a CSV file. Its header is the first row with the `required` columns."""
+    """Reads a CSV file, and finds its encoding, separator and header.
+
+    Args:
+        path: The file.
+        required: The columns that mark the header. "a|b" accepts either name.
+        problems: Where faults in rows and cells are noted. By default a new list.
+        spelling: What the user says of the encoding, decimals and dates.
+
+    Raises:
+        InputError: If the file is unreadable or empty, or lacks a required column.
+    """
     spelling = spelling or Spelling()
     text = read_text(path, spelling.encoding)
 
@@ -107,7 +139,7 @@ def read_table(
 
 
 def write_table(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
-    """Writes a CSV file in which text stays text when a spreadsheet opens it."""
+    """Writes `columns`, by heading, to a CSV file at `path`. Text cannot run as a formula."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(guard, columns))

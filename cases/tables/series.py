@@ -24,18 +24,34 @@ DAY_TYPES = ("weekday", "weekend")
 
 @dataclass(frozen=True)
 class Series:
-    values: Array  # (days, periods, columns)
+    """Values by day and period.
+
+    Attributes:
+        values: (days, periods, columns), or (days, periods) for a single column.
+        first_date: The date of the first day, or None if the table has no dates.
+        period_hours: The length of a period, where the table implies it.
+    """
+
+    values: Array
     first_date: dt.date | None
-    period_hours: float | None  # where the table implies it
+    period_hours: float | None
 
 
 def value_columns(table: Table) -> list[str]:
+    """The headings of `table` other than those of its days, periods and times."""
     time = {table.position(column) for column in (DATE, PERIOD, CLOCK, "day")}
     return [name for i, name in enumerate(table.header) if name and i not in time]
 
 
 def read_series(table: Table, values: Array) -> Series:
-    """Arranges `values`, which has a row for each of the table's, by its dates and periods."""
+    """Arranges `values`, (rows, ...) for the rows of `table`, as (days, periods, ...).
+
+    A day on which the clocks change is brought to the usual length. Gaps and repeats are noted in
+    `table.problems`, so raise those before using the result.
+
+    Raises:
+        InputError: If the table has no rows, or too many periods in a day.
+    """
     if not len(table):
         raise InputError(f"{table.source} has no rows.")
     known = len(table.problems)
@@ -129,7 +145,11 @@ def _day_rows(
 
 
 def read_profiles(table: Table, year: int) -> Series:
-    """A year of mean demand, from a row for each month and day type."""
+    """(days, periods, 1) mean MW in `year`, from a `table` with a row per month and day type.
+
+    Raises:
+        InputError: If the periods are not headed 1, 2, 3..., or a month or day type is missing.
+    """
     numbered = sorted((int(name), name) for name in table.header if name.isdecimal())
     if not numbered or [n for n, _ in numbered] != list(range(1, len(numbered) + 1)):
         raise InputError(f"{table.source} needs a column for each period, headed 1, 2, 3...")

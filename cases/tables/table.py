@@ -29,8 +29,11 @@ class Spelling(Schema):
     """Settles what a file leaves ambiguous."""
 
     encoding: str | None = None
+    """The encoding of files that are not Unicode, such as "cp1250". By default Windows-1252."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. By default it is inferred from the cells."""
     date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 01/02/2012 has the day or the month first. By default inferred from the column."""
 
 
 def key(heading: str) -> str:
@@ -40,9 +43,20 @@ def key(heading: str) -> str:
 
 @dataclass
 class Table:
-    """Column methods note what is wrong in `problems` and carry on with a stand-in value.
+    """Rows of text under a header. Each column method returns a value for each row.
 
-    A column may be asked for by several names, as in "period|settlement_period".
+    Those methods note what is wrong in `problems` and carry on with a stand-in value. A column may
+    be asked for by several names, as in "period|settlement_period". Case, spacing and punctuation
+    do not count.
+
+    Attributes:
+        source: The name of the file or sheet, for messages.
+        header: The headings, as they are written.
+        rows: Each row's number in the file, and its cells.
+        problems: The faults so far, often shared with other tables.
+        spelling: What the user says of decimals and dates.
+        usual_decimal: The decimal mark that is assumed where no cell shows it.
+        aliases: The file's headings, by our names for those columns.
     """
 
     source: str
@@ -50,8 +64,8 @@ class Table:
     rows: list[Row]
     problems: Problems
     spelling: Spelling
-    usual_decimal: str | None = None  # assumed where no cell shows the decimal mark
-    aliases: Mapping[str, str] = field(default_factory=dict)  # the file's headings for our columns
+    usual_decimal: str | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -64,6 +78,11 @@ class Table:
         return positions
 
     def position(self, column: str) -> int | None:
+        """Where `column` stands in the header, from 0, or None if it is absent.
+
+        Raises:
+            InputError: If several headings match it equally well.
+        """
         for name in [self.aliases[column]] if column in self.aliases else column.split("|"):
             found = self._positions.get(key(name), [])
             exact = [i for i in found if self.header[i] == name]
@@ -74,24 +93,31 @@ class Table:
         return None
 
     def has(self, column: str) -> bool:
+        """Whether the header has `column`, under any of its names."""
         return self.position(column) is not None
 
     def report(self, row: int, column: str, problem: str) -> None:
+        """Notes a `problem` in `column` at `rows[row]`, under that row's number in the file."""
         at = self.position(column)
         name = column.split("|")[0] if at is None else self.header[at]
         end = "" if problem.endswith((".", "?")) else "."
         self.problems.append(f"{self.source}, row {self.rows[row][0]}, {name}: {problem}{end}")
 
     def require(self, column: str, holds: Array, problem: str) -> None:
-        """Reports the rows where `holds` is false. Write it so that a NaN stand-in passes."""
+        """Reports `problem` in `column` for the rows where the (rows,) mask `holds` is false.
+
+        Write the mask so that a NaN stand-in passes, and no cell is reported twice.
+        """
         for row in np.flatnonzero(~holds).tolist():
             self.report(row, column, problem)
 
     def text(self, column: str) -> list[str]:
+        """The cells of `column`, which are all blank if it is absent."""
         at = self.position(column)
         return [row[at] if at is not None and at < len(row) else "" for _, row in self.rows]
 
     def names(self, column: str, unique: bool = True) -> tuple[str, ...]:
+        """The names in `column`. It reports blanks, and repeats if they must be `unique`."""
         names = tuple(map(unguard, self.text(column)))
         first: dict[str, int] = {}
         for row, name in enumerate(names):
@@ -102,7 +128,11 @@ class Table:
         return names
 
     def lookup(self, column: str, known: Sequence[str], what: str, optional: bool = False) -> Array:
-        """The position in `known` of each name in the column, or -1 for a blank."""
+        """(rows,) the position in `known` of each name in `column`, or -1 for a blank.
+
+        Any other name is reported as an unknown `what`, such as "node", and stands in as 0. Blanks
+        are reported unless `optional`.
+        """
         index = {name: i for i, name in enumerate(known)}
         names = tuple(map(unguard, self.text(column))) if optional else self.names(column, False)
         for row, name in enumerate(names):
@@ -119,7 +149,11 @@ class Table:
         return marks.pop() if len(marks) == 1 else self.usual_decimal
 
     def numbers(self, column: str, default: float | None = None) -> Array:
-        """Blank cells, or an absent column, take `default` if there is one."""
+        """(rows,) the floats in `column`, with NaN for each cell that is reported.
+
+        Blank cells, or an absent column, take `default` if there is one. A cell may say "inf" only
+        if `default` is infinite.
+        """
         texts = self.text(column)
         if (self.spelling.decimal or self._decimal) == "." and PLAIN.fullmatch(" ".join(texts)):
             with suppress(ValueError):  # the slow way below names the cell
@@ -144,18 +178,20 @@ class Table:
         return values
 
     def amounts(self, column: str, default: float | None = None) -> Array:
-        """Numbers that cannot be negative."""
+        """As `numbers(column, default)`, but negative values are reported too."""
         values = self.numbers(column, default)
         self.require(column, ~(values < 0), "must not be negative")
         return values
 
     def flags(self, column: str, default: bool) -> Array:
+        """(rows,) booleans from cells such as true, no or 1. Blanks in `column` take `default`."""
         texts = [text.lower() for text in self.text(column)]
         known = np.array([not text or text in FLAGS for text in texts], dtype=bool)
         self.require(column, known, "must be true or false")
         return np.array([FLAGS.get(text, default) for text in texts], dtype=bool)
 
     def dates(self, column: str) -> list[dt.date]:
+        """The dates in `column`, with `date.min` for those that cannot be read."""
         texts = self.text(column)
         parsed = dict.fromkeys(texts, dt.date.min)
         order = self.spelling.date_order or cells.date_order(parsed)
@@ -169,7 +205,10 @@ class Table:
         return [parsed[text] for text in texts]
 
     def derived(self, columns: Mapping[str, Any], keep: Array | None = None) -> "Table":
-        """New columns for these rows, so that a fault in them still names its row of the file."""
+        """A table of new `columns` for these rows, whose faults still name the rows of the file.
+
+        `keep` is a (rows,) mask of the rows that stay, by default all.
+        """
         table = table_of(
             self.source, list(columns), zip(*columns.values(), strict=True), self.problems
         )
@@ -178,7 +217,7 @@ class Table:
         return table
 
     def warn_of_misspelt(self, known: Iterable[str]) -> None:
-        """Other columns are the user's own, but a near miss is probably meant for us."""
+        """Warns of headings that are near an absent `known` column. Others are the user's own."""
         names = {key(name): name for name in known}
         absent = [k for k, name in names.items() if not self.has(name)]
         for heading in self.header:
@@ -191,7 +230,10 @@ class Table:
 def table_of(
     source: str, header: Sequence[str], rows: Iterable[Iterable[object]], problems: Problems
 ) -> Table:
-    """A table of values that are already in memory. None and NaN are blank."""
+    """A table of `rows` that are already in memory, under `header`. None and NaN are blank.
+
+    Its faults go to `problems`, under the name `source` and with rows numbered from 2.
+    """
     texts = (["" if cell is None or cell != cell else str(cell) for cell in row] for row in rows)
     return Table(source, list(header), list(enumerate(texts, 2)), problems, Spelling(decimal="."))
 
@@ -202,4 +244,5 @@ def unguard(cell: str) -> str:
 
 
 def guard(cell: str) -> str:
+    """`cell` with an apostrophe in front, if a spreadsheet would run it as a formula."""
     return f"'{cell}" if re.match(r"'*[=+\-@\t\r]", cell) else cell

@@ -21,6 +21,14 @@ MARKS = {
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text of the file at `path`, with Unix line ends and composed accents.
+
+    UTF-8, UTF-16 and marked UTF-32 are recognised. Anything else is read in `encoding`, or with a
+    warning as Windows-1252.
+
+    Raises:
+        InputError: If the file is unreadable, is not text, or mixes encodings.
+    """
     data = read_bytes(path)
     marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     encoding = marked or _unmarked_encoding(path, data, encoding)
@@ -62,6 +70,11 @@ def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The keys and values of the TOML file at `path`.
+
+    Raises:
+        InputError: If it is unreadable, is not valid TOML, or is nested too deeply.
+    """
     text = read_text(path)
     try:
         data = tomllib.loads(text)

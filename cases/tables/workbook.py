@@ -17,7 +17,13 @@ SUFFIXES = (".xls", ".xlsx", ".xlsm")
 
 
 def read_sheets(path: Path) -> dict[str, list[Row]]:
-    """A formula reads as the value that was last saved for it."""
+    """By sheet name, the rows of the workbook at `path` that are not blank, as text.
+
+    A formula reads as the value that was last saved for it.
+
+    Raises:
+        InputError: If the file is missing, empty, damaged or too large.
+    """
     if not (data := read_bytes(path)):
         raise InputError(f"{path.name} is empty.")
     try:
