@@ -9,13 +9,15 @@ from scipy import integrate, stats
 from gridbid.baselines import gamlss
 from gridbid.baselines.cost_estimation import estimate_cost
 from gridbid.baselines.gamlss import Factor, Smooth, distribution
-from helpers import SHAPES, reference
+from helpers import SAMPLES, SHAPES, reference
 
 every_family = pytest.mark.parametrize("family", SHAPES)
 
 
 def from_r(name, family):
-    rows = pd.read_csv(reference(f"gamlss/{name}.csv")).query("family == @family")
+    """A family's figures from R's gamlss 5.5-0 and gamlss.dist 6.1-1, and our distributions."""
+    rows = pd.read_csv(SAMPLES / "r_gamlss" / f"{name}.csv", comment="#").query("family == @family")
+    assert len(rows)
     shape = [rows[p].to_numpy() for p in ("nu", "tau") if rows[p].notna().all()]
     return rows, distribution(family, rows.mu, rows.sigma, *shape)
 
@@ -33,6 +35,7 @@ def test_densities_cdfs_and_quantiles_match_r(family):
 @every_family
 @pytest.mark.parametrize("dataset", ["data_n400", "data_n5000"])
 def test_fits_match_r(family, dataset):
+    """R's fits need the data sets that they were made on, which are not part of the project."""
     data = pd.read_csv(reference(f"gamlss/{dataset}.csv"))
     r = (
         pd.read_csv(reference("gamlss/fits.csv"))
