@@ -23,9 +23,28 @@ def make_vec_env(
     render_mode: str | None = None,
     **options: Any,
 ) -> "MarketVecEnv":
-    """A stable-baselines3 `VecEnv` of `num_envs` markets, with a slot per agent per market.
+    """A stable-baselines3 `VecEnv`, with a slot for each learner in each copy of the market.
 
-    `agents` are the ones that learn: all, by default. `rivals` plays the others.
+    One model that trains in it is a policy that all the learners share. It needs the `rl` extra.
+
+    Args:
+        name: A registered game. `help(gridbid.parallel_env)` lists them.
+        num_envs: How many copies of the market there are. They clear in one batch.
+        agents: The learners, by their names in the game or in the case, or "largest". By
+            default, all agents.
+        rivals: A policy for the others, or a mapping from agents to policies.
+        seed: For the first reset.
+        render_mode: None, "ansi", "rgb_array" or "human".
+        **options: The game's options. `engine="compiled"` is the quick one for training.
+
+    Returns:
+        A `VecEnv` in which slot `copy * len(agents) + i` is `agents[i]` in that copy.
+
+    Example:
+        >>> from gridbid.agents import make_vec_env
+        >>> venv = make_vec_env("DayAhead-v0", num_envs=3, agents=["GenCo4", "GenCo5"], seed=0)
+        >>> venv.agents, venv.num_envs, len(venv.reset())
+        (['gen_3', 'gen_4'], 6, 6)
     """
     require_extra("rl", "stable_baselines3")
     from ..envs.match import Match

@@ -42,28 +42,50 @@ RULES = (
 
 
 def telling_rules(rules: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a game's `rules` that change what an action or an observation means."""
     return {key: rules[key] for key in RULES.split() if key in rules}
 
 
 class Layer(NamedTuple):
-    weight: Array  # (inputs, outputs)
+    """One layer of a stored network: `activation(x @ weight + bias)`.
+
+    Attributes:
+        weight: (inputs, outputs).
+        bias: (outputs,).
+        activation: A key of `ACTIVATIONS`.
+    """
+
+    weight: Array
     bias: Array
     activation: str
 
 
 def forward(layers: list[Layer], x: Array) -> Array:
+    """(..., outputs): the (..., inputs) `x`, passed through `layers` in order."""
     for layer in layers:
         x = ACTIVATIONS[layer.activation](x @ layer.weight + layer.bias)
     return x
 
 
 class Actor:
-    """Plays the most likely action of one shared network, or of a network for each agent."""
+    """Plays the most likely action of one shared network, or of a network for each agent.
+
+    Args:
+        networks: The layers of each agent, by its name in the game, or of all under "shared".
+        about: What is known of its training: `algorithm`, `env`, `discrete` and `rules`.
+    """
 
     def __init__(self, networks: Mapping[str, list[Layer]], about: Mapping[str, Any]) -> None:
         self.networks, self.about = dict(networks), dict(about)
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Checks that the networks fit `seats`, and warns if the rules differ from its training's.
+
+        It draws nothing from `rng`.
+
+        Raises:
+            InputError: If an agent has no network, or the spaces are not those of its training.
+        """
         self.agents, self.discrete = seats.agents, seats.grid is not None
         missing = [agent for agent in seats.agents if agent not in self.networks]
         if missing and SHARED not in self.networks:
@@ -92,6 +114,7 @@ class Actor:
             warn(f"This agent was trained in another market: {'; '.join(pairs)}.")
 
     def act(self, observations: Array) -> Array:
+        """(copies, agents, *action shape) actions for (copies, agents, features) `observations`."""
         if SHARED in self.networks:
             rows = observations.reshape(-1, observations.shape[-1])
             output = forward(self.networks[SHARED], rows).reshape(*observations.shape[:2], -1)
@@ -101,6 +124,7 @@ class Actor:
         return output.argmax(axis=-1) if self.discrete else np.clip(output, -1, 1)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes `weights.npz` and `agent.json` in `folder`, for `Trained` to load."""
         arrays: dict[str, Any] = {
             f"{name}.{i}.{part}": getattr(layer, part)
             for name, layers in self.networks.items()

@@ -20,6 +20,10 @@ BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "t
 
 
 def state_of(model: Any) -> dict[str, Any]:
+    """What a `model` needs to go on training: weights, optimisers, counters and statistics.
+
+    It has the replay buffer too, if there is one. Its arrays are the model's own, not copies.
+    """
     state = {
         "parameters": model.get_parameters(),
         "counters": {name: getattr(model, name) for name in COUNTERS if hasattr(model, name)},
@@ -35,6 +39,7 @@ def state_of(model: Any) -> dict[str, Any]:
 
 
 def restore(model: Any, state: dict[str, Any]) -> None:
+    """Puts a `state` from `state_of` into a `model` that was made with the same settings."""
     model.set_parameters(state["parameters"])
     for name in set(COUNTERS) & set(state["counters"]):
         setattr(model, name, state["counters"][name])
@@ -64,6 +69,7 @@ def require_storable(model: Any) -> None:
 
 
 def save(path: Path, state: dict[str, Any]) -> None:
+    """Writes `state`, a tree of arrays, tensors and plain values, to the .npz file `path` at once."""
     arrays = _encoded(state)
     with replacing(path) as temporary:
         np.savez(temporary, **arrays)
@@ -88,6 +94,8 @@ def _encoded(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def load(path: Path) -> dict[str, Any]:
+    """The state that `save` wrote to `path`. A damaged or newer file raises `InputError`."""
+
     def decode(value: Any) -> Any:
         if isinstance(value, list):
             return [decode(item) for item in value]

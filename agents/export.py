@@ -22,7 +22,7 @@ ADVICE = f"A saved agent has only linear layers, and {', '.join(MODULES)} with d
 
 
 def activation(name: str) -> type[nn.Module]:
-    """The torch class of an activation that can be saved, such as "relu" or "LeakyReLU"."""
+    """The torch class for the `name` of an activation that can be saved, such as "LeakyReLU"."""
     return MODULES[one_of("activation_fn", name.lower().replace("_", ""), MODULES)]
 
 

@@ -47,7 +47,7 @@ class ModelPolicy(Predictor):
         _check_statistics(self.model, self.wrappers)
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
-        """Checks that the model fits this market."""
+        """Checks that the model fits the spaces of `seats`. Wrappers that draw numbers use `rng`."""
         self.agents, self.rng = seats.agents, rng
         self.new_episode()
         trained = self.wrappers.spaces or (self.model.observation_space, self.model.action_space)
@@ -62,7 +62,7 @@ class ModelPolicy(Predictor):
             self._read_wrappers()
 
     def act(self, observations: Array) -> Array:
-        """(copies, agents, features) to (copies, agents, *action shape)."""
+        """(copies, agents, *action shape) actions for (copies, agents, features) `observations`."""
         copies, agents, features = observations.shape
         if self.episode is None or self.episode.rows != copies * agents:
             self.new_episode()

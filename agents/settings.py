@@ -33,20 +33,35 @@ TUNED: dict[str, dict[str, Any]] = {
 
 
 class Training(Schema):
+    """How deep-RL bidders are trained: the `[train]` table of a config."""
+
     algorithm: Literal["ppo", "sac", "td3", "dqn"] = "ppo"
-    days: int = Field(100_000, ge=1)  # market days, summed over the copies
+    """Or `"sac"`, `"td3"`, or `"dqn"` on the discrete grid."""
+    days: int = Field(100_000, ge=1)
+    """Market days, summed over the copies. PPO rounds up to a whole rollout."""
     copies: int = Field(16, ge=1)
+    """How many copies of the market are played at once."""
     engine: str = "compiled"
-    shared: bool = True  # one network for all the learners, or one each
-    myopic: bool = True  # maximise each day's profit; collusion needs this off
-    anneal: bool = True  # lower the learning rate to zero by the end
+    """Or `"clarabel"`, which a case with optional parts needs."""
+    shared: bool = True
+    """One network for all the learners. Otherwise each has its own, and they learn together."""
+    myopic: bool = True
+    """Each day is an episode, so agents maximise that day's profit. Collusion needs this off."""
+    anneal: bool = True
+    """The learning rate falls in a straight line, to 2% of its start."""
     checkpoints: int = Field(4, ge=1, le=1000)
+    """How many equal stretches training has. It can resume from the end of each."""
     ppo: dict[str, Any] = {}
+    """Arguments of stable-baselines3's `PPO`, over the tuned ones."""
     sac: dict[str, Any] = {}
+    """Arguments of its `SAC`, over the tuned ones."""
     td3: dict[str, Any] = {}
+    """Arguments of its `TD3`, over the tuned ones. `action_noise` is a standard deviation."""
     dqn: dict[str, Any] = {}
+    """Arguments of its `DQN`, over the tuned ones."""
 
     def arguments(self) -> dict[str, Any]:
+        """The algorithm's tuned arguments, with its table laid over them. `policy_kwargs` merge."""
         tuned, given = TUNED[self.algorithm], getattr(self, self.algorithm)
         if not isinstance(given.get("policy_kwargs", {}), dict):
             raise InputError(f"train.{self.algorithm}.policy_kwargs must be a table.")

@@ -43,7 +43,21 @@ def train(
     advance: Callable[..., None],
     folder: Path | None = None,
 ) -> tuple[Actor, Curve]:
-    """Trains the learners of `match`. With a `folder`, it logs there, and resumes from there."""
+    """Trains the learners of a match. It sets torch to one thread, and seeds global generators.
+
+    Args:
+        match: The game, its learners and their rivals.
+        settings: What to train, and for how long. The copies and the engine are the game's own.
+        seed: Fixes the first weights, the exploration and the days.
+        advance: Called with the market days of each step, for a progress bar.
+        folder: Where to keep TensorBoard logs and a checkpoint. It resumes from one found there.
+
+    Returns:
+        The trained agent, and its learning curve as pairs of market days and profit a day.
+
+    Raises:
+        InputError: If the settings do not work, the network cannot be saved, or training diverges.
+    """
     torch.set_num_threads(1)  # small networks gain nothing from more, and results repeat
     game, market = match.game, MarketVecEnv(match)
     steps = math.ceil(settings.days * game.rounds_per_day * len(game.steps) / game.copies)
@@ -52,9 +66,10 @@ def train(
 
     def on_step() -> None:
         if keeper.add(match.profit):
+            days, profit = keeper.curve[-1]
             for model in models:
-                model.logger.record("market/profit_per_day", keeper.curve[-1][1])
-                model.logger.dump(round(keeper.curve[-1][0]))
+                model.logger.record("market/profit_per_day", profit)
+                model.logger.dump(round(days))
 
     turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
     models = [

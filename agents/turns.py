@@ -23,7 +23,13 @@ class Abandoned(Exception):
 
 
 class Turns:
-    """`groups` has the slots of each model. `on_step` is called after each step of the market."""
+    """Passes one market from model to model, and steps it when all have acted.
+
+    Args:
+        market: The market, with every model's slots.
+        groups: The slots of each model.
+        on_step: Called after each step of the market.
+    """
 
     def __init__(
         self, market: MarketVecEnv, groups: Sequence[Array], on_step: Callable[[], None]
@@ -33,7 +39,10 @@ class Turns:
         self.observations: Any = None
 
     def run(self, loops: Sequence[Callable[[], object]]) -> None:
-        """Runs one loop for each group. They must all take the same number of steps."""
+        """Runs `loops`, one for each group. They must all take the same number of steps.
+
+        The first error in any of them stops the others, and is raised here.
+        """
         self.batons = [threading.Semaphore(0) for _ in loops]
         self.errors: list[BaseException] = []
         others = [
@@ -64,6 +73,11 @@ class Turns:
             raise Abandoned
 
     def step(self, group: int, actions: Array) -> VecEnvStepReturn:
+        """Hands in the (slots, ...) `actions` of the model `group`, and waits for the market.
+
+        Returns:
+            The observations, rewards, dones and infos of that model's slots.
+        """
         slots = self.groups[group]
         self.actions[slots] = actions
         if group == len(self.groups) - 1:
@@ -76,7 +90,13 @@ class Turns:
 
 
 class ModelSlots(VecEnvWrapper):
-    """One model's slots. Rewards are per MW, so that small plants count in a shared policy."""
+    """One model's slots. Rewards are per MW, so that small plants count in a shared policy.
+
+    Args:
+        turns: The market that the models share.
+        group: This model's position in `turns.groups`.
+        myopic: Whether the end of each day counts as the end of an episode.
+    """
 
     def __init__(self, turns: Turns, group: int, myopic: bool) -> None:
         self.venv = market = turns.market
@@ -87,15 +107,19 @@ class ModelSlots(VecEnvWrapper):
         self.weight = np.tile(size.mean() / size, market.game.copies)[self.slots].astype(np.float32)
 
     def reset(self) -> Any:
+        """(slots, features): the latest observations. It leaves the shared market as it is."""
         return self.turns.observations[self.slots]
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        return [None]  # the trainer seeds the market, once for all models
+        """Ignores `seed`: the trainer seeds the market, once for all models."""
+        return [None]
 
     def step_async(self, actions: Array) -> None:
+        """Keeps (slots, *action shape) `actions` for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Waits for the other models, and returns observations, rewards, dones and infos."""
         observations, rewards, dones, infos = self.turns.step(self.group, self._actions)
         if self.myopic:
             # Each day is an episode, and no value is carried over its end.

@@ -17,7 +17,18 @@ __all__ = ["MarketVecEnv"]
 
 
 class MarketVecEnv(VecEnv):
-    """Slot `copy * len(agents) + i` is `agents[i]` in that copy of the market."""
+    """Slot `copy * len(agents) + i` is `agents[i]` in that copy of the market.
+
+    The slots share one game, so they share its attributes too. `make_vec_env` makes one by name.
+
+    Args:
+        match: The game, its learners and their rivals.
+        render_mode: None, "ansi", "rgb_array" or "human".
+
+    Attributes:
+        agents: The learners' names in the game.
+        num_envs: The number of slots: copies times learners.
+    """
 
     def __init__(self, match: Match, render_mode: str | None = None) -> None:
         self.match, self.game, self.agents = match, match.game, match.agents
@@ -27,6 +38,7 @@ class MarketVecEnv(VecEnv):
         self.metadata = dict(METADATA)
 
     def reset(self) -> Array:
+        """Begins an episode in every copy, and returns (slots, features) observations."""
         seed = self._seeds[0]
         step = self.match.reset(None if seed is None else generators(seed, self.game.copies))
         self._reset_seeds()
@@ -34,9 +46,16 @@ class MarketVecEnv(VecEnv):
         return step.observations.reshape(self.num_envs, -1)
 
     def step_async(self, actions: Array) -> None:
+        """Keeps (slots, *action shape) `actions` for `step_wait`."""
         self._actions = np.asarray(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Clears every copy. At the end of an episode it begins the next.
+
+        Returns:
+            (slots, features) observations, (slots,) rewards and dones, and an info for each slot.
+            The last info of an episode has `terminal_observation` and `TimeLimit.truncated`.
+        """
         shape = self.action_space.shape or ()
         if self._actions.shape != (self.num_envs, *shape):
             raise InputError(
@@ -58,25 +77,29 @@ class MarketVecEnv(VecEnv):
         return [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=False)]
 
     def render(self, mode: str | None = None) -> Any:
-        """A frame of the first copy."""
+        """A frame of the first copy, in `render_mode`. `mode` is ignored."""
         return self._renderer.render(self.game)
 
     def close(self) -> None:
+        """Closes the window of the "human" render mode, if one is open."""
         self._renderer.close()
 
-    # The slots share one game, so they share its attributes too.
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The attribute `attr_name` of this object or else the game, once for each of `indices`."""
         value = getattr(self if hasattr(self, attr_name) else self.game, attr_name)
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Sets the game's `attr_name` to `value`, for all slots whatever the `indices`."""
         setattr(self.game, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Calls `method_name` once, and repeats its result for each of `indices`."""
         result = self.get_attr(method_name, 0)[0](*args, **kwargs)
         return [result for _ in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each of `indices`, as no slot has a `wrapper_class` or any other wrapper."""
         return [False for _ in self._get_indices(indices)]

@@ -19,6 +19,8 @@ from ..core.arrays import Array
 from ..core.errors import InputError, warn
 from .vec_env import MarketVecEnv
 
+__all__ = ["Episode", "Wrappers"]
+
 OWN_POLICY = (
     "Give a policy of your own instead: an object whose `act(observations)` does what the "
     "wrappers did, and calls `model.predict`."
@@ -140,7 +142,7 @@ class Episode:
         return seen
 
     def actions(self, chosen: Array) -> Array:
-        """What the market gets of the model's (rows, ...) actions."""
+        """What the market gets of the (rows, ...) actions that the model has `chosen`."""
         if not any(self.chains):
             return chosen
         actions = list(chosen)

@@ -29,6 +29,7 @@ class Constant(Bidder):
         self.actions = dict(actions)
 
     def act(self, observations: Array) -> Array:
+        """Each agent's own action, for each copy of `observations`."""
         own = np.array([self.actions[agent] for agent in self.seats.agents])
         return np.repeat(own[None], len(observations), axis=0)
 
@@ -51,6 +52,7 @@ class BestConstant(Bidder):
         self.candidates = whole("candidates", candidates, 2, 10_000)
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Plans the turns for `seats`, starting from truthful offers. Candidates come from `rng`."""
         super().start(seats, rng)
         shape = (len(seats.agents), *(seats.action_space.shape or ()))
         self.best = np.zeros(shape, float if seats.grid is None else int)
@@ -67,6 +69,7 @@ class BestConstant(Bidder):
         self.step = 0
 
     def act(self, observations: Array) -> Array:
+        """For each copy of `observations`: a candidate if it is an agent's turn, else its best."""
         actions = np.repeat(self.best[None], len(observations), axis=0)
         if self.turn < self.turns:
             self.playing = (self.trials + np.arange(len(observations))) % self.candidates
@@ -74,6 +77,10 @@ class BestConstant(Bidder):
         return actions
 
     def learn(self, rewards: Array, observations: Array) -> None:
+        """Credits (copies, agents) `rewards` to the candidates, and ends a turn that is complete.
+
+        It ignores `observations`.
+        """
         if self.turn == self.turns:
             return
         np.add.at(self.earned, self.playing, rewards[:, self.movers])

@@ -15,7 +15,13 @@ LEAST_OFFERS = 20
 
 
 class CostEstimate(NamedTuple):
-    """Marginal cost is `cost_a + 2·cost_b·P`. `fit` gives the other centiles."""
+    """A marginal cost of `cost_a + 2·cost_b·P` per MWh, at an output of P MW.
+
+    Attributes:
+        cost_a: The marginal cost at no output.
+        cost_b: Half its slope.
+        fit: The model of the offers, which gives the other centiles.
+    """
 
     cost_a: float
     cost_b: float
@@ -27,8 +33,15 @@ def estimate_cost(
 ) -> CostEstimate:
     """A line through a smooth centile curve of price against output.
 
-    The thesis takes half of all offers to lie above cost, hence the median. Without `family`,
-    the one with the lowest AIC is used.
+    Args:
+        mw: (offers,) the output of each accepted offer.
+        price: (offers,) its price per MWh.
+        family: A GAMLSS family. By default, the one with the lowest AIC.
+        centile: The centile of offers that is at cost, from 1 to 99. The thesis takes half of
+            all offers to lie above cost, hence the median.
+
+    Raises:
+        InputError: If there are under 20 offers, all are at one output, or no fit converges.
     """
     mw, price = finite("mw", mw), finite("price", price)
     share = number("centile", centile, 1, 99) / 100

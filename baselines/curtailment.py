@@ -17,10 +17,22 @@ PENNY = 0.01
 def best_reply(
     bids: Array, outputs: Array, volume: Array, plant: Array, cost: Array, cap: Array, pricing: str
 ) -> tuple[Array, Array]:
-    """Each `plant`'s best bid from `cost` to `cap` against the others', and its gain from it.
+    """One plant's best bid against the others', in each of some rounds.
 
-    `bids` and `outputs` are (rounds, plants), and the rest (rounds,). Profit rises with a bid
-    until it meets another, so the best is just under one, level with one, or the cap.
+    Profit rises with a bid until it meets another, so the best is just under one, level with one,
+    or the cap.
+
+    Args:
+        bids: (rounds, plants) per MWh.
+        outputs: (rounds, plants) MW.
+        volume: (rounds,) MW to cut.
+        plant: (rounds,) the position of the plant that replies.
+        cost: (rounds,) its cost per MWh, which is the lowest bid that it tries.
+        cap: (rounds,) the highest.
+        pricing: "pay_as_bid" or "uniform".
+
+    Returns:
+        (rounds,) best bids per MWh, and (rounds,) gains in money over the bids that were made.
     """
     rounds, plants = bids.shape
     own = np.arange(plants) == plant[:, None]
@@ -39,7 +51,15 @@ def best_reply(
 
 
 class WindBidder(Bidder):
+    """A base for policies that play only `Curtailment-v0`.
+
+    Attributes:
+        cost: (agents, slots) true costs per MWh.
+        cap: (agents, slots) the highest bids.
+    """
+
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Keeps `seats` and `rng`. It raises `InputError` in any other game."""
         if seats.offers.types != (CUT_PRICE,):
             raise InputError(
                 f"The {type(self).__name__.lower()} policy is only for Curtailment-v0."
@@ -48,7 +68,7 @@ class WindBidder(Bidder):
         self.cost, self.cap = seats.offers.truthful[..., 0, 0], seats.offers.cap[..., 0, 0]
 
     def market(self, observations: Array) -> tuple[Array, Array]:
-        """(copies, agents, plants) outputs and the (copies, agents) volume, as each agent sees them."""
+        """(copies, agents, plants) outputs and (copies, agents) volumes in MW, from `observations`."""
         seats = self.seats
         volume = seats.read(observations, "volume")[:, :, 0, 0]
         if not seats.rules["hide_outputs"]:
@@ -60,6 +80,7 @@ class WindBidder(Bidder):
         return share * seats.rules["capacities"], volume
 
     def submit(self, bids: Array, observations: Array) -> Array:
+        """The actions for (copies, agents, slots) `bids` per MWh, in the round of `observations`."""
         return self.seats.submit(bids[..., None, None], observations)
 
 
@@ -67,16 +88,25 @@ class Triplet(WindBidder):
     """Keeps a bid for each of three regimes, and moves it to the best reply after each round."""
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Keeps `seats` and `rng`, and sets each plant's three bids to its cost."""
         super().start(seats, rng)
         self.bids = np.tile(self.cost[..., None], (seats.copies, 1, 1, 3))
 
     def act(self, observations: Array) -> Array:
+        """Each plant's bid for the regime in `observations`.
+
+        The volume is at most the smallest output, above the largest, or between the two.
+        """
         self.outputs, self.volume = outputs, volume = self.market(observations)
         regime = (volume > outputs.min(axis=-1)).astype(int) + (volume > outputs.max(axis=-1))
         self.regime = np.broadcast_to(regime[..., None, None], (*self.bids.shape[:3], 1))
         return self.submit(np.take_along_axis(self.bids, self.regime, -1)[..., 0], observations)
 
     def learn(self, rewards: Array, observations: Array) -> None:
+        """Moves the bid just used to the best reply to the bids in `observations`, if that gains.
+
+        It ignores `rewards`.
+        """
         seats = self.seats
         copy, agent, slot = np.nonzero((self.volume > 0)[..., None] & (seats.units >= 0))
         if not len(copy):
@@ -105,6 +135,7 @@ class Equilibrium(WindBidder):
         self.undercut = number("undercut", undercut, 0)
 
     def act(self, observations: Array) -> Array:
+        """Bids the marginal plant's cost in the round of `observations`, but never below its own."""
         outputs, volume = self.market(observations)
         outputs = outputs.reshape(volume.size, -1)
         costs = np.broadcast_to(self.seats.rules["costs"], outputs.shape)
@@ -117,13 +148,17 @@ class Equilibrium(WindBidder):
 
 
 class Opportunistic(WindBidder):
-    """Draws one bid for each plant and never changes it, as real plants seldom do."""
+    """Draws one bid for each plant and never changes it, as real plants seldom do.
+
+    The draw is log-uniform from `low` to `high` per MWh, and is kept between cost and the cap.
+    """
 
     def __init__(self, low: float = 150.0, high: float = 350.0) -> None:
         self.low = number("low", low, 0.01)
         self.high = number("high", high, self.low)
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Draws from `rng` a bid for each plant of `seats`, in each copy."""
         super().start(seats, rng)
         if self.low > (cap := seats.offers.cap.max()):
             warn(f"Bids from {self.low:g} up are cut to the cap of {cap:g}. Raise `bid_cap`.")
@@ -133,11 +168,12 @@ class Opportunistic(WindBidder):
         )
 
     def act(self, observations: Array) -> Array:
+        """The bids that it drew, whatever the `observations`."""
         return self.submit(self.bids, observations)
 
 
 class Sleeper(Opportunistic):
-    """Bids high enough to be left alone."""
+    """Bids high enough to be left alone: one draw from `low` to `high` per MWh."""
 
     def __init__(self, low: float = 700.0, high: float = 9999.0) -> None:
         super().__init__(low, high)

@@ -18,6 +18,7 @@ SPILL_SHARE = 0.96 / 99 / 0.04
 
 
 def softmax(propensity: Array, temperature: float) -> Array:
+    """(..., choices) probabilities of each `propensity`. A higher `temperature` evens them out."""
     weight = np.exp((propensity - propensity.max(axis=-1, keepdims=True)) / temperature)
     return weight / weight.sum(axis=-1, keepdims=True)
 
@@ -25,6 +26,16 @@ def softmax(propensity: Array, temperature: float) -> Array:
 def reinforce(
     propensity: Array, chosen: Array, profit: Array, recency: float, experimentation: float
 ) -> Array:
+    """The (..., choices) propensities after one round.
+
+    Args:
+        propensity: (..., choices) before it.
+        chosen: (...) the choice that was played.
+        profit: (...) what that earned, on the scale of the propensities.
+        recency: The share of every propensity that is forgotten.
+        experimentation: The share of profit that the choice does not get. Each other choice
+            gains this share of its own propensity, over the number of other choices.
+    """
     choices = propensity.shape[-1]
     spill = experimentation * propensity / max(choices - 1, 1)
     earned = (1 - experimentation) * profit[..., None]
@@ -34,11 +45,22 @@ def reinforce(
 
 
 class Propensities:
-    """Independent learners, one for each entry of `shape`.
+    """Independent Roth-Erev learners.
 
     Profits count as shares of the largest that the learner has seen, so one temperature suits
-    plants of every size. `temperature` and `initial` are shares of the propensity at which a
-    choice settles if it always earns that much.
+    plants of every size.
+
+    Args:
+        shape: There is a learner for each entry of an array of this shape.
+        choices: How many choices each has.
+        recency: As in `reinforce`.
+        experimentation: As in `reinforce`. None scales the AMES program's to these choices.
+        temperature: Of `softmax`, as a share of the propensity at which a choice settles if it
+            always earns the largest profit.
+        initial: Every choice's first propensity, on that same scale.
+
+    Raises:
+        InputError: If the propensities of choices that are not played would grow without bound.
     """
 
     def __init__(
@@ -63,11 +85,13 @@ class Propensities:
         self.values, self.scale = np.full((*shape, choices), initial), np.full(shape, 1e-9)
 
     def choose(self, rng: np.random.Generator) -> Array:
+        """Draws each learner's choice from `rng`, as integers of `shape`, and remembers it."""
         cumulative = softmax(self.values, self.temperature).cumsum(axis=-1)
         self.chosen = (cumulative[..., :-1] < rng.random((*self.scale.shape, 1))).sum(axis=-1)
         return self.chosen
 
     def update(self, profit: Array) -> None:
+        """Reinforces the last choices by their `profit`, which has `shape` and any unit."""
         self.scale = np.maximum(self.scale, np.abs(profit))
         self.values = reinforce(
             self.values, self.chosen, profit / self.scale, self.recency, self.experimentation
@@ -75,10 +99,20 @@ class Propensities:
 
 
 class RothErev(Bidder):
-    """Learns which of `levels` x `levels` offers pays best. It ignores its observations.
+    """Learns which offer on a grid pays best. It ignores its observations.
 
-    Prices run from cost to `cost / (1 - max_markup)`, within the offer floor and cap. Each step
-    of a day has its own learner, rewarded with the profit from that step to the day's end.
+    Each step of a day has its own learner, rewarded with the profit from that step to the day's
+    end. In a discrete game it chooses from the game's grid, in place of its own.
+
+    Args:
+        levels: The mark-ups on each axis of its grid. A supply curve has two axes.
+        max_markup: Prices run from cost to `cost / (1 - max_markup)`, within the offer floor
+            and cap.
+        recency: The share of every propensity that is forgotten each day.
+        experimentation: How far choices that are not played keep their propensities. By default
+            it is the AMES program's, scaled to the size of the grid.
+        temperature: Higher values explore more. It is on the scale of `Propensities`.
+        initial: The first propensity, on that scale. Above 1, untried offers look better.
     """
 
     def __init__(
@@ -100,6 +134,7 @@ class RothErev(Bidder):
         )
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Makes new learners for each copy, agent and step of `seats`. Choices come from `rng`."""
         super().start(seats, rng)
         self.menu = None if seats.grid is not None else self._menu(seats)
         choices = len(seats.grid) if seats.grid is not None else len(self.menu)  # type: ignore[arg-type]
@@ -122,11 +157,16 @@ class RothErev(Bidder):
         return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
 
     def act(self, observations: Array) -> Array:
+        """Draws an offer for each copy and agent. It reads only the step from `observations`."""
         self.step = self.seats.step(observations)
         chosen = self.learners[self.step].choose(self.rng)
         return chosen if self.menu is None else self.menu[chosen, np.arange(chosen.shape[1])]
 
     def learn(self, rewards: Array, observations: Array) -> None:
+        """Keeps (copies, agents) `rewards`, and at the day's end reinforces each step's choice.
+
+        It ignores `observations`.
+        """
         self.earned[self.step] = rewards
         if self.step == len(self.learners) - 1:
             for step, learner in enumerate(self.learners):

@@ -13,6 +13,7 @@ class Bidder:
     """A base for policies: it keeps the seats and the generator."""
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Keeps the `seats` that it plays and its generator `rng`. A subclass adds its own set-up."""
         self.seats, self.rng = seats, rng
 
     def _shape(self, observations: Array) -> tuple[int, ...]:
@@ -23,16 +24,18 @@ class Truthful(Bidder):
     """Offers true costs and all its capacity."""
 
     def act(self, observations: Array) -> Array:
+        """Zeros, for each copy and agent of `observations`."""
         return np.zeros(self._shape(observations), int if self.seats.grid is not None else float)
 
 
 class Markup(Bidder):
-    """Asks a fixed share more than its cost, and bids that share less to decrease."""
+    """Asks the share `markup` more than its cost, and bids that share less to decrease."""
 
     def __init__(self, markup: float = 0.2) -> None:
         self.markup = number("markup", markup)
 
     def act(self, observations: Array) -> Array:
+        """The marked-up action, for each copy and agent of `observations`."""
         offers = self.seats.offers
         margin = self.markup * np.abs(offers.truthful) * offers.directions
         return self.seats.submit(offers.truthful + margin, observations)
@@ -42,6 +45,7 @@ class Cap(Bidder):
     """Always asks the most: the offer cap, and the floor where it bids to decrease."""
 
     def act(self, observations: Array) -> Array:
+        """The action that asks the most, for each copy and agent of `observations`."""
         offers = self.seats.offers
         return self.seats.submit(
             offers.values(offers.directions + 0 * offers.truthful), observations
@@ -52,6 +56,7 @@ class Random(Bidder):
     """Draws uniformly from the action space."""
 
     def act(self, observations: Array) -> Array:
+        """A new draw for each copy and agent of `observations`."""
         if self.seats.grid is not None:
             return self.rng.integers(len(self.seats.grid), size=self._shape(observations))
         return self.rng.uniform(-1, 1, self._shape(observations))

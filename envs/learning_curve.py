@@ -13,7 +13,17 @@ Curve = list[tuple[float, float]]  # market days so far, and the agents' mean pr
 
 
 class LearningCurve:
-    """Averages some agents' summed profit over equal stretches, and advances a progress bar."""
+    """Averages some agents' summed profit over about 40 equal stretches of their training.
+
+    Args:
+        game: The game that they play.
+        agents: Their positions.
+        days: The market days of training, summed over the copies.
+        advance: Called with the market days of each step, for a progress bar.
+
+    Attributes:
+        curve: For each stretch, the market days so far and the mean profit in money a day.
+    """
 
     def __init__(
         self, game: Game, agents: Sequence[int] | Array, days: int, advance: Callable[..., None]
@@ -40,12 +50,11 @@ class LearningCurve:
         return True
 
     def state(self) -> list[Any]:
+        """The steps so far, the profit of the open stretch and the curve, as JSON can hold them."""
         return [self.steps, self.total, self.curve]
 
     def resume(self, state: list[Any]) -> None:
-        self.steps, self.total, self.curve = (
-            state[0],
-            state[1],
-            [tuple(point) for point in state[2]],
-        )
+        """Goes on from a saved `state`, and advances the progress bar to there."""
+        self.steps, self.total, points = state
+        self.curve = [tuple(point) for point in points]
         self.advance(self.steps * self.days_per_step)

@@ -14,7 +14,21 @@ __all__ = ["Match"]
 
 
 class Match:
-    """Steps show only the `learners`. Rivals learn across episodes, until a seeded reset."""
+    """A game whose steps show only the learners. Rivals learn across episodes, until a seeded reset.
+
+    Args:
+        game: The game.
+        learners: The agents that outside code plays, by their names in the game or in the case.
+            With none, policies play them all.
+        rivals: A policy for all the others, or a mapping from agents to policies.
+
+    Attributes:
+        agents: The learners' names in the game.
+        learners: (learners,) their positions among the game's agents.
+        rivals: The `Lineup` of the others.
+        last: The latest `Step`, for all agents.
+        profit: (copies, agents) money from the latest step, for all agents. A reset keeps it.
+    """
 
     def __init__(self, game: Game, learners: Sequence[str], rivals: PolicyLike) -> None:
         self.game = game
@@ -28,6 +42,13 @@ class Match:
     def reset(
         self, rngs: Sequence[np.random.Generator] | None = None, keep: Sequence[Policy] = ()
     ) -> Step:
+        """Begins an episode, and returns the learners' first observations.
+
+        Args:
+            rngs: A generator for each copy. With them, rivals start afresh. Without them, the
+                last ones go on.
+            keep: Rivals that keep what they have learnt even so.
+        """
         if rngs is None and not self.game.rngs:
             rngs = generators(None, self.game.copies)
         self.last = self.game.reset(rngs)
@@ -37,7 +58,10 @@ class Match:
         return self.shown()
 
     def step(self, actions: Any = None) -> Step:
-        """`actions` is (copies, learners, ...)."""
+        """Plays the learners' (copies, learners, ...) `actions`, and returns their results.
+
+        The rivals act and learn. With no learners, `actions` is not needed.
+        """
         game = self.game
         game.require_reset()
         joint = np.empty((game.copies, len(game.agents), *(game.action_space.shape or ())))
@@ -45,11 +69,12 @@ class Match:
             joint[:, self.learners] = checked(actions, game.action_space, self.agents, game.copies)
         self.rivals.act(self.last.observations, joint)
         self.last = game.step(joint)
-        self.profit = self.last.info["profit"]  # of all agents, and kept over a reset
+        self.profit = self.last.info["profit"]
         self.rivals.learn(self.last.rewards, self.last.observations)
         return self.shown()
 
     def shown(self) -> Step:
+        """The latest step, with only the learners on its axis of agents."""
         last, own = self.last, self.learners
         info = {key: values[:, own] for key, values in last.info.items()}
         return Step(last.observations[:, own], last.rewards[:, own], info, last.truncated)

@@ -25,13 +25,30 @@ class Policy(Protocol):
     """Plays some agents, in all copies of a game at once. Only `act` is required.
 
     Optional methods:
-    - `start(seats, rng)` comes before the first action, and again at each seeded reset.
+
+    - `start(seats, rng)` comes before the first action, and again at each seeded reset. `Seats`
+      describes the agents' plants and spaces, and `rng` is a numpy generator of the policy's own.
     - `new_episode()` comes before the first action of every episode, seeded or not.
-    - `learn(rewards, observations)` follows each step, with the observations after it.
+    - `learn(rewards, observations)` follows each step, with (copies, agents) rewards and the
+      observations after it.
+
+    Example:
+        >>> import gymnasium, gridbid
+        >>> class TenMore:
+        ...     def start(self, seats, rng):
+        ...         self.seats = seats
+        ...
+        ...     def act(self, observations):
+        ...         return self.seats.submit(self.seats.offers.truthful + 10, observations)
+        >>> env = gymnasium.make("gridbid/DayAhead-v0", agent="GenCo5", rivals=TenMore())
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step([0.0, 0.0])
+        >>> reward > 0
+        True
     """
 
     def act(self, observations: Array) -> Array:
-        """(copies, agents, features) to (copies, agents, *action shape)."""
+        """(copies, agents, *action shape) actions for (copies, agents, features) `observations`."""
         ...
 
 
@@ -40,7 +57,7 @@ PolicyLike = Policy | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Predictor:
-    """Plays the most likely action of a model with a `predict` like stable-baselines3's.
+    """Plays the most likely action of a `model` with a `predict` like stable-baselines3's.
 
     It passes observations on as they come. `make_policy` adds the wrappers of a model's training.
     """
@@ -55,7 +72,7 @@ class Predictor:
         self._state = None
 
     def act(self, observations: Array) -> Array:
-        """(copies, agents, features) to (copies, agents, *action shape)."""
+        """(copies, agents, *action shape) actions for (copies, agents, features) `observations`."""
         actions = self._predict(observations.reshape(-1, observations.shape[-1]))
         return actions.reshape(*observations.shape[:2], *actions.shape[1:])
 
@@ -74,6 +91,26 @@ def _predictor(model: Any) -> Policy:
 
 
 def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
+    """A `Policy` from any of the forms that `rivals=` and configs take.
+
+    Args:
+        policy: A name from `gridbid list`, "module:Class", a trained agent's folder, a class,
+            `{"name": ..., **arguments}`, a model with `predict`, or an object with `act`.
+        **arguments: For the policy's class, where one is to be built.
+
+    Returns:
+        The policy, not yet started. Your own object with `act` comes back as it is.
+
+    Raises:
+        InputError: If the name is unknown, the arguments do not fit, or there is no `act`.
+
+    Example:
+        >>> import gridbid
+        >>> gridbid.make_policy("markup", markup=0.5).markup
+        0.5
+        >>> gridbid.make_policy({"name": "roth_erev", "levels": 5}).levels
+        5
+    """
     if isinstance(policy, Mapping):
         if "name" not in policy:
             raise InputError(f"The policy {dict(policy)} needs a `name`.")
@@ -124,8 +161,15 @@ def _build(name: str, factory: Any, arguments: Mapping[str, Any]) -> Any:
 class Lineup:
     """Policies for some of a game's agents. Agents with the same policy share one object.
 
-    `policies` is one policy for all, or a mapping from agents to policies, in which the key
-    "default" covers the rest. Without it, the rest are truthful.
+    Args:
+        game: The game.
+        policies: One policy for all, or a mapping from agents to policies, in which the key
+            "default" covers the rest. Without it, the rest are truthful.
+        agents: The positions of the agents to play.
+
+    Attributes:
+        groups: Each policy, with the positions of its agents.
+        seats: What each was told at `start`.
     """
 
     def __init__(self, game: Any, policies: PolicyLike, agents: Sequence[int]) -> None:
@@ -143,7 +187,10 @@ class Lineup:
         self.groups = [(make_policy(policy), np.array(members)) for policy, members in groups]
 
     def start(self, game: Any, rng: np.random.Generator, keep: Sequence[Policy] = ()) -> None:
-        """Starts the policies, except those in `keep`, which go on with what they have learnt."""
+        """Tells each policy its seats in `game`, and gives it a generator spawned from `rng`.
+
+        Those in `keep` are left out, and go on with what they have learnt.
+        """
         self.seats: list[Seats] = [game.seats(members) for _, members in self.groups]
         for (policy, _), seats, own in zip(
             self.groups, self.seats, rng.spawn(len(self.groups)), strict=True
@@ -158,19 +205,36 @@ class Lineup:
                 policy.new_episode()
 
     def act(self, observations: Array, actions: Array) -> None:
-        """Fills in these agents' rows of `actions`."""
+        """Fills in these agents' rows of (copies, all agents, ...) `actions`.
+
+        `observations` is (copies, all agents, features). Each policy sees only its own agents'.
+        """
         for (policy, members), seats in zip(self.groups, self.seats, strict=True):
             chosen = policy.act(np.take(observations, members, axis=1))
             actions[:, members] = checked(chosen, seats.action_space, seats.agents, len(actions))
 
     def learn(self, rewards: Array, observations: Array) -> None:
+        """Gives each policy that learns its agents' part of a step's results.
+
+        `rewards` is (copies, all agents), and `observations` (copies, all agents, features).
+        """
         for policy, members in self.groups:
             if hasattr(policy, "learn"):
                 policy.learn(rewards[:, members], np.take(observations, members, axis=1))
 
 
 def checked(actions: Any, space: Any, agents: Sequence[str], copies: int | None = None) -> Array:
-    """One agent's action, or (copies, agents, ...) of them. An error names the agent."""
+    """Actions as a float array, once they are known to fit their space. It clips nothing.
+
+    Args:
+        actions: One agent's action, or (copies, agents, ...) of them.
+        space: One agent's action space.
+        agents: Their names, for the message.
+        copies: How many copies there are, or None for a single action.
+
+    Raises:
+        InputError: For a wrong shape, NaN or a choice that is off the grid. It names the agent.
+    """
     shape = space.shape if copies is None else (copies, len(agents), *space.shape)
     who = agents[0] if len(agents) == 1 else f"{agents[0]} to {agents[-1]}"
     try:

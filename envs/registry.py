@@ -12,6 +12,7 @@ POLICIES: dict[str, Entry] = {}
 
 
 def game_name(name: str) -> str:
+    """The registered `name`, less any "gridbid/" before it. An unknown one raises `InputError`."""
     return one_of("environment", str(name).removeprefix("gridbid/"), GAMES)
 
 
@@ -32,7 +33,13 @@ def options_of(name: str) -> list[str]:
 
 
 def make_game(name: str | type, copies: int = 1, /, **options: Any) -> Any:
-    """`name` is a registered name, or a `Game` subclass."""
+    """A `Game`, which is the batch of markets beneath every interface.
+
+    Args:
+        name: A registered name, or a `Game` subclass.
+        copies: How many independent markets it holds.
+        **options: The game's options.
+    """
     if misplaced := {"agent", "agents", "rivals", "num_envs", "n_envs"} & set(options):
         raise InputError(
             f"This interface has no {min(misplaced)!r}. Gymnasium's takes `agent` and `rivals`, "

@@ -46,10 +46,16 @@ class TwoSettlementOptions(DayAheadOptions):
 
 @dataclass(eq=False, kw_only=True)
 class ScheduledDay(GridDay):
-    """A day whose day-ahead market has cleared.
+    """A day whose day-ahead market has cleared. `offers` puts its offers back together.
 
     Attributes:
-        position: (copies, periods, units) MW that were sold. The other fields are those of `offers`.
+        position: (copies, periods, units) MW that were sold.
+        offer_a: (copies, periods or 1, units) the offers' prices per MWh at no output.
+        offer_b: Half their slopes, per MWh and MW.
+        offer_capacity: The MW that were offered.
+        offer_step_mw: (copies, periods or 1, units, steps) MW at which prices step up, or None.
+            Its leading axes may have length 1.
+        offer_step_rise: The rise per MWh at each of those steps, or None.
     """
 
     position: Array

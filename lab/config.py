@@ -46,19 +46,37 @@ class Task(Schema):
     """A market, the agents under study, and who plays the rest."""
 
     name: str = ""
+    """Its name in tables and messages. A config's is its file's, and a task's `task_1` and so on."""
     env: str = "DayAhead-v0"
+    """A registered game."""
     case: str | None = None
+    """A built-in name or a path. By default, the game's own."""
     options: dict[str, Any] = {}
+    """The game's options."""
     agents: str | tuple[str, ...] | None = None
+    """The agents under study: one name, several, or `"largest"`. By default, all of them."""
     rivals: PolicySpec = "truthful"
+    """The policy of the other agents: a name, a table with `name` and arguments, or one by agent."""
     train: Training = Training()
-    extra_policies: tuple[PolicySpec, ...] = ()  # in a benchmark, for this task alone
+    """How deep RL is trained. Its `days` and `engine` also serve a benchmark's baselines."""
+    extra_policies: tuple[PolicySpec, ...] = ()
+    """In a benchmark, more policies for this task alone."""
     cross_play: bool = False
-    search_days: int | None = Field(None, ge=0)  # in place of the benchmark's
-    scoring_from: int | dt.date | None = None  # likewise
+    """In a benchmark, each policy also plays the largest agent while each plays the others."""
+    search_days: int | None = Field(None, ge=0)
+    """In place of the benchmark's `search_days`."""
+    scoring_from: int | dt.date | None = None
+    """In place of the benchmark's `scoring_from`."""
 
     def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
-        """`weeks` is "training" or "scoring", which a case with a calendar keeps apart."""
+        """Makes the task's game.
+
+        Args:
+            copies: How many independent markets it holds.
+            weeks: "training" or "scoring", which a case with a calendar keeps apart. If blank,
+                the task's options stand.
+            **overrides: Options in place of the task's.
+        """
         options = self.options | ({} if self.case is None else {"case": self.case})
         options |= overrides
         if weeks and "weeks" in options_of(self.env):
@@ -69,25 +87,28 @@ class Task(Schema):
 
     @property
     def first_scoring_day(self) -> int | dt.date | None:
+        """The date or number of the day on which scoring begins, or None for every fourth week."""
         return self.scoring_from
 
     def seating(self, game: Game, policy: PolicyLike) -> dict[str, Any]:
-        """Each agent's policy: `policy` for `agents`, and the rivals for the rest."""
+        """The policy of each agent in `game`: `policy` for `agents`, and the rivals for the rest."""
         own = by_agent(game, policy, game.select(self.agents))
         return by_agent(game, self.rivals, game.agents) | own
 
     def under_study(self, game: Game) -> str:
-        """Whose profit the results count, in words."""
+        """Whose profit in `game` the results count, in words. It warns if rivals play nobody."""
         names = [game.agent_names[agent] for agent in game.select(self.agents)]
         if len(names) == len(game.agents) and self.rivals != "truthful":
             warn("`rivals` plays nobody, as all agents are under study. Name those in `agents`.")
         return ", ".join(names) if len(names) < 4 else f"{len(names)} bidders"
 
     def lineup(self, game: Game, policy: PolicyLike) -> Match:
+        """A match of `game`, not yet reset, in which `policy` plays `agents` against the rivals."""
         return Match(game, [], self.seating(game, policy))
 
 
 def validate_task(data: Mapping[str, Any]) -> Task:
+    """`data` as a `Task`, or an `InputError` that names the task and every wrong key."""
     return validate(Task, data, f"Task {data.get('name')!r}")
 
 
@@ -97,6 +118,14 @@ def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
 
 
 def by_agent(game: Game, policy: PolicyLike, agents: Sequence[str]) -> dict[str, Any]:
+    """A policy for each of some agents, by their names in the game.
+
+    Args:
+        game: The game.
+        policy: One for all, or a mapping by agent in which "default" covers the rest, who are
+            otherwise truthful. An agent that it names is included even if not in `agents`.
+        agents: Names in the game.
+    """
     if not isinstance(policy, Mapping) or "name" in policy:
         return dict.fromkeys(agents, policy)
     named = {game.agents[game.index(k)]: v for k, v in policy.items() if k != "default"}
@@ -104,28 +133,53 @@ def by_agent(game: Game, policy: PolicyLike, agents: Sequence[str]) -> dict[str,
 
 
 class Benchmark(Schema):
+    """What is compared, and how it is scored: the `[benchmark]` table of a config."""
+
     policies: tuple[PolicySpec, ...] = Field(("truthful", "roth_erev", "ppo"), min_length=1)
+    """Names, `"module:Class"`, agent folders, or tables with `name`, `label` and arguments."""
     seeds: int = Field(5, ge=1, le=10_000)
+    """How many seeds each policy has on each task, counted from the config's `seed`."""
     scoring_days: int = Field(30, ge=1)
-    search_days: int | None = Field(None, ge=0)  # of those, how many are searched: by default all
-    candidates: int = Field(600, ge=20)  # for each agent and day, per two numbers of an offer
-    budget: float = Field(1.0, gt=0)  # multiplies every task's training days
+    """The held-out days that each job plays after its training."""
+    search_days: int | None = Field(None, ge=0)
+    """How many of those are searched for best replies. 0 turns the search off. By default all, but
+    where only Clarabel can clear the case 3, and in `train` 0.
+    """
+    candidates: int = Field(600, ge=20)
+    """The offers that the search tries for each agent and day, per two numbers of an offer."""
+    budget: float = Field(1.0, gt=0)
+    """Multiplies every task's training days."""
     tasks: tuple[Task, ...] = ()
-    only: Names = ()  # the names of the tasks to run
-    scoring_from: int | dt.date | None = None  # train before this day, and score from it on
+    """By default, the config itself. What a task leaves out comes from the top of the config."""
+    only: Names = ()
+    """The names of the tasks to run. By default, all of them."""
+    scoring_from: int | dt.date | None = None
+    """A date or a day's number: train before it, and score from it on. By default, every fourth
+    week is for scoring.
+    """
 
 
 class Config(Task):
+    """An experiment: a task, and how `gridbid run`, `train` and `benchmark` play it."""
+
     version: Literal[1] = 1
+    """Of the file's format."""
     description: str = ""
+    """One line for `gridbid list`."""
     seed: int = Field(0, ge=0, le=10**6)
+    """Fixes the results. It is the first of a benchmark's seeds."""
     days: int = Field(365, ge=1)
+    """How many days `gridbid run` plays."""
     engine: str = "clarabel"
+    """Or `"compiled"`. It clears `gridbid run`, and the scoring days of `gridbid train`."""
     policy: PolicySpec = "truthful"
+    """What plays `agents` in `gridbid run`, in any form that `rivals` takes."""
     benchmark: Benchmark = Benchmark()
+    """The policies, tasks and scoring of `gridbid benchmark`. `gridbid train` scores by it too."""
 
     @property
     def first_scoring_day(self) -> int | dt.date | None:
+        """The config's own `scoring_from`, or else its benchmark's."""
         return self.benchmark.scoring_from if self.scoring_from is None else self.scoring_from
 
     def tasks(self) -> list[Task]:
@@ -145,11 +199,27 @@ class Config(Task):
 
 
 def config_names() -> list[str]:
+    """The names of the built-in configs, in alphabetical order."""
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
 def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:
-    """A built-in name or a TOML file, with `key=value` overrides."""
+    """Reads and validates an experiment.
+
+    Args:
+        config: A built-in name or a TOML file. A path inside the file is first looked for
+            beside it.
+        overrides: Texts of `key=value`, as `--set` takes them.
+
+    Raises:
+        InputError: If there is no such config, or a key or a value is wrong.
+
+    Example:
+        >>> from gridbid.lab.config import load_config
+        >>> config = load_config("six_node", ["days=7", "train.algorithm=sac"])
+        >>> config.env, config.days, config.train.algorithm
+        ('DayAhead-v0', 7, 'sac')
+    """
     path = BUILT_IN / f"{config}.toml" if config in config_names() else Path(config).expanduser()
     if not path.is_file() or path.suffix.lower() in (".m", *SUFFIXES):
         hint = suggest(config, config_names())
@@ -171,6 +241,7 @@ def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -
 
 
 def overridden(data: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Changes `data` in place by `overrides` such as "train.days=5000", and returns it."""
     for override in overrides:
         _override(data, override)
     return data

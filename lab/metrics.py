@@ -55,17 +55,24 @@ def _ratio(top: float | Array, bottom: float | Array) -> float:
 
 
 def profit(record: Record, agents: Agents = None) -> float:
+    """The summed profit of `agents` (by default all) in `record`, in money a day."""
     by_agent = record.game.by_agent(record.profit)[:, _indices(record, agents)]
     return float(by_agent.sum(axis=1).mean() * record.game.rounds_per_day)
 
 
 def price(record: Record) -> float:
-    """The demand-weighted mean day-ahead price, or in curtailment the last accepted bid."""
+    """The demand-weighted mean day-ahead price per MWh in `record`.
+
+    In curtailment it is that of the last accepted bid, weighted by the volume to cut.
+    """
     return _ratio((record["system_price"] * record["demand"]).sum(), record["demand"].sum())
 
 
 def markup(record: Record, agents: Agents = None) -> float:
-    """Marginal offers over marginal costs, less 1, weighted by the MW that were accepted."""
+    """The marginal offers of `agents` (by default all) over their marginal costs, less 1.
+
+    Both are weighted by the MW that were accepted in `record`. With none, it is NaN.
+    """
     units = record.game.slots[_indices(record, agents)]
     offer, cost, mw = (
         record[k][..., units[units >= 0]] for k in ("offer", "marginal_cost", "accepted")
@@ -74,27 +81,29 @@ def markup(record: Record, agents: Agents = None) -> float:
 
 
 def consumer_cost(record: Record) -> float:
+    """What loads pay in all in `record`, in money a day."""
     return _per_day(record, "consumer_cost")
 
 
 def balancing_cost(record: Record) -> float:
-    """What the operator pays, net, for redispatch or curtailment."""
+    """What the operator pays in `record`, net, for redispatch or curtailment, in money a day."""
     return _per_day(record, "redispatch_cost") + _per_day(record, "curtailment_cost")
 
 
 def shed(record: Record) -> float:
+    """The demand that is not served in `record`, in MWh a day."""
     return _per_day(record, "shed")
 
 
 def efficiency(record: Record) -> float:
-    """The least possible true cost over the actual one. Shed load counts at the shortage price."""
+    """The least possible true cost over that in `record`. Shed load counts at the shortage price."""
     shortage = getattr(record.game.case, "shortage_price", 0.0)
     actual = _per_day(record, "cost") + shortage * shed(record)
     return _ratio(_per_day(record, "least_cost"), actual)
 
 
 def shortage_share(record: Record, agents: Agents = None) -> float:
-    """The share of the agents' profit from energy that periods with load shedding gave."""
+    """The share of the profit from energy of `agents` in `record` that periods with shedding gave."""
     if "period_profit" not in record.arrays:
         return 0.0
     units = record.game.slots[_indices(record, agents)]
@@ -175,7 +184,17 @@ def exploitability(
     days: int | None = SEARCH_DAYS,
     candidates: int = CANDIDATES,
 ) -> pd.Series:
-    """By agent: a lower bound on its gain from changing only its own offers for a day."""
+    """A lower bound on each agent's gain from changing only its own offers for a day.
+
+    Args:
+        record: What was played.
+        agents: One name, several, or "largest". By default, all agents.
+        days: How many evenly spaced days to search, or None for all.
+        candidates: The offers to try for each agent and day, per two numbers of an offer.
+
+    Returns:
+        Money a day, indexed by the agents' names in the game.
+    """
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
     best = _best_profits(game, plays, [[i] for i in chosen], candidates)
     return _gains(record, chosen, best, _earned(game, plays, chosen))
@@ -188,7 +207,16 @@ def search(
     candidates: int = CANDIDATES,
     constants: Sequence[PolicyLike] = (),
 ) -> Findings:
-    """Searches for best replies, both to what was played and to truthful play on the same days."""
+    """Searches for best replies, both to what was played and to truthful play on the same days.
+
+    Args:
+        record: What was played.
+        agents: One name, several, or "largest". By default, all agents.
+        days: How many evenly spaced days to search, or None for all.
+        candidates: The offers to try for each agent and day, per two numbers of an offer.
+        constants: Policies with fixed actions to start from, besides `truthful`, `markup` and
+            `cap`.
+    """
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
     plain, alone = _truthful(plays, chosen), [[i] for i in chosen]
     best = plain_best = _best_profits(game, plays, alone, candidates, constants)
@@ -212,8 +240,21 @@ def score(
 ) -> float:
     """1 less the agents' exploitability over that of truthful play, on the same days.
 
-    It is 0 for truthful offers, 1 where no agent can gain, and negative below truthful. Where
-    truthful play cannot be improved it is NaN, with a warning.
+    Args:
+        record: What was played, as from `evaluate` or `record_loop`.
+        agents: One name, several, or "largest". By default, all agents.
+        days: How many evenly spaced days to search, or None for all.
+        candidates: The offers to try for each agent and day, per two numbers of an offer.
+
+    Returns:
+        0 for truthful offers, 1 where no agent can gain, and a negative number below truthful.
+        Where truthful play cannot be improved it is NaN, with a warning.
+
+    Example:
+        >>> from gridbid.lab import metrics
+        >>> from gridbid.lab.record import evaluate
+        >>> metrics.score(evaluate("DayAhead-v0", "truthful", days=1), "GenCo5", candidates=50)
+        0.0
     """
     found = search(record, agents, days, candidates).score
     if np.isnan(found):
@@ -227,7 +268,16 @@ def collusion_index(
     days: int | None = SEARCH_DAYS,
     candidates: int = CANDIDATES,
 ) -> float:
-    """0 at the agents' truthful profit, and 1 at the highest joint profit that a search finds."""
+    """0 at the agents' truthful profit, and 1 at the highest joint profit that a search finds.
+
+    It is NaN where those two are the same.
+
+    Args:
+        record: What was played.
+        agents: One name, several, or "largest". By default, all agents.
+        days: How many evenly spaced days to search, or None for all.
+        candidates: The joint offers to try for each day, per two numbers of an offer.
+    """
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
     actual, truthful = (_earned(game, p, chosen).sum() for p in (plays, _truthful(plays, chosen)))
     most = _best_profits(game, plays, [chosen], candidates).sum()
@@ -235,7 +285,11 @@ def collusion_index(
 
 
 def summary(record: Record, agents: Agents = None) -> dict[str, float]:
-    """Every measure that needs no search."""
+    """Seven measures of `record` that need no search, by the names of their functions.
+
+    `profit` and `markup` are those of `agents`, by default all. `price`, `consumer_cost`,
+    `efficiency`, `balancing_cost` and `shed` are the whole market's.
+    """
     return {
         "profit": profit(record, agents),
         "price": price(record),

@@ -31,18 +31,29 @@ SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One copy's days. In curtailment, each "day" is one round."""
+    """One copy's days. In curtailment, each "day" is one round. `record[name]` is `arrays[name]`.
+
+    Attributes:
+        game: The game that was played.
+        profit: (days, units) money.
+        arrays: (days, periods, ...) in MW, per MWh or in money per hour, as the game's `detail`
+            names them, and `least_cost`.
+        notes: (days, units) by name, from policies that have a `notes` method.
+        plays: Each day's conditions and actions, for the measures that ask what else agents
+            could have done.
+    """
 
     game: Game
-    profit: Array  # (days, units)
-    arrays: dict[str, Array]  # (days, periods, ...), as the game's `detail` names them
-    notes: dict[str, Array]  # (days, units), from policies that have a `notes` method
-    plays: list[PlayedDay]  # for the measures that ask what else agents could have done
+    profit: Array
+    arrays: dict[str, Array]
+    notes: dict[str, Array]
+    plays: list[PlayedDay]
 
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
 
     def last(self, days: int) -> "Record":
+        """A record of only the last `days` days, or rounds of curtailment."""
         arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
         return Record(self.game, self.profit[-days:], arrays, notes, self.plays[-days:])
 
@@ -73,6 +84,7 @@ class Record:
         return table.assign(**{c: table[c].map(families) for c in table if c.endswith("_family")})
 
     def save(self, folder: Path) -> None:
+        """Writes `scene.json`, `market.csv`, `units.csv` and `periods.npz` in `folder`."""
         write_json(folder / "scene.json", {"format": FORMAT, **scenery(self.game)})
         save_table(folder / "market.csv", self.market_table())
         save_table(folder / "units.csv", self.unit_table())
@@ -85,7 +97,16 @@ class Record:
 
 
 def rounds(match: Match, count: int, plays: list[PlayedDay] | None = None) -> Iterator[Array]:
-    """Plays `count` days, or rounds of curtailment, yielding each one's (copies, units) profit."""
+    """Plays on, and begins a new episode whenever one ends.
+
+    Args:
+        match: One that has been reset, in which policies play every agent.
+        count: How many days to play, or rounds of curtailment.
+        plays: A list that gains the first copy's conditions and actions of each.
+
+    Yields:
+        Each one's (copies, units) profit in money.
+    """
     game = match.game
     for _ in range(count):
         if match.last.truncated:
@@ -102,14 +123,25 @@ def rounds(match: Match, count: int, plays: list[PlayedDay] | None = None) -> It
 
 
 class Recorder:
-    """Fills a `Record` from the first copy of a game, a day at a time."""
+    """Fills a `Record` from the first copy of a game, a day at a time.
+
+    Args:
+        game: The game that is played.
+        count: How many days the record holds, or rounds of curtailment.
+
+    Attributes:
+        record: What it fills.
+    """
 
     def __init__(self, game: Game, count: int) -> None:
         self.game, self.quick, self.count, self.days = game, game.quickest(), count, 0
         self.record = Record(game, np.zeros((count, len(game.plants.names))), {}, {}, [])
 
     def add(self, profit: Array) -> None:
-        """Call it after a day's last step, with that day in `record.plays`."""
+        """Takes in a day's (copies, units) `profit`, and the game's last outcome.
+
+        Call it after the day's last step, with that day in `record.plays`.
+        """
         assert self.game.outcome
         arrays = self.record.arrays
         least = self.quick.least_cost(self.record.plays[-1].today)
@@ -137,9 +169,13 @@ def audited(game: Game, audit: Audit | None) -> Iterator[None]:
 def record(
     match: Match, days: int, advance: Callable[..., None] = silent, audit: Audit | None = None
 ) -> Record:
-    """Plays on from where `match` stands, and records its first copy.
+    """Plays on from where a match stands, and records its first copy.
 
-    With an `audit`, every auction that is played is also solved by Clarabel, and compared.
+    Args:
+        match: One that has been reset, in which policies play every agent.
+        days: How many days to play. In curtailment each has 24 rounds.
+        advance: Called with the days that are done, a day or a round at a time.
+        audit: With one, every auction that is played is also solved by Clarabel, and compared.
     """
     game = match.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
@@ -161,7 +197,22 @@ def record(
 def evaluate(
     env: str, policy: PolicyLike = "truthful", days: int = 30, seed: int = 0, **options: Any
 ) -> Record:
-    """Plays a policy, or a mapping from agents to policies, in a new environment."""
+    """Plays policies in a new environment, and returns a record for `gridbid.lab.metrics`.
+
+    Args:
+        env: A registered game.
+        policy: Anything that `make_policy` takes, for all agents. Or a mapping from agents to
+            policies, in which "default" covers the rest, who are otherwise truthful.
+        days: How many days to play.
+        seed: Fixes the days, and the policies' own draws.
+        **options: The game's options.
+
+    Example:
+        >>> from gridbid.lab.record import evaluate
+        >>> played = evaluate("DayAhead-v0", {"GenCo5": "markup"}, days=2, case="six_node")
+        >>> played.profit.shape, played["dispatch"].shape
+        ((2, 6), (2, 24, 6))
+    """
     match = Match(make_game(env, **options), [], policy)
     match.reset(generators(seed, 1))
     return record(match, days)
@@ -170,7 +221,14 @@ def evaluate(
 def record_loop(
     env: Any, act: Callable[[dict[str, Array]], Any], days: int = 30, seed: int = 0
 ) -> Record:
-    """Records your own code in a parallel environment. `act` maps observations to actions, by agent."""
+    """Records your own code as it plays, for `gridbid.lab.metrics`.
+
+    Args:
+        env: From `gridbid.parallel_env`, with or without wrappers.
+        act: Maps a dict of observations to a dict of actions, both by agent.
+        days: How many days to play. A new episode begins whenever one ends.
+        seed: For the first reset.
+    """
     game: Game = env.unwrapped.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
     observations, _ = env.reset(seed=seed)

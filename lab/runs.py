@@ -23,6 +23,15 @@ __all__ = ["run", "train"]
 
 
 def run(config: Config, out: Path | None = None) -> Path:
+    """Plays a config's `policy` against its rivals, and prints and saves the results.
+
+    Args:
+        config: The experiment, as from `load_config`.
+        out: The folder to write. By default, one in `runs/`.
+
+    Returns:
+        That folder, with `results.csv` and the files of `Record.save`.
+    """
     # A run follows the calendar from its start, where training draws the first day at random.
     dated = "start_day" in options_of(config.env) and "start_day" not in config.options
     start = {"start_day": config.options.get("first_day", 0)} if dated else {}
@@ -41,7 +50,16 @@ def run(config: Config, out: Path | None = None) -> Path:
 
 
 def train(config: Config, out: Path | None = None) -> Path:
-    """Trains or resumes, saves the agent, and scores it with other seeds and weeks."""
+    """Trains or resumes, saves the agent, and scores it with other seeds and weeks.
+
+    Args:
+        config: The experiment, as from `load_config`.
+        out: The folder to write, or to resume from. By default, one in `runs/`.
+
+    Returns:
+        That folder, with `agent/`, `curves.csv`, `results.csv` and the record of the scoring
+        days. It can be given as a policy.
+    """
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     days, seed = config.benchmark.scoring_days, config.seed

@@ -31,7 +31,7 @@ MOST_LABELS = 12
     {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 )
 def picture(game: Game) -> Figure:
-    """The first copy, in the period of highest demand: the grid, the merit order and profits."""
+    """The first copy of `game`, in the period of highest demand: grid, merit order and profits."""
     scene, figure = scenery(game), Figure((11.2, 6.4), dpi=100, layout="constrained")
     day = {k: v[0] for k, v in game.detail(game.outcome).items()} if game.outcome else {}
     peak = int(day["demand"].argmax()) if "demand" in day else 0
@@ -83,7 +83,9 @@ def _grid(axes: Any, scene: Mapping[str, Any], now: Mapping[str, Array]) -> None
             axes.add_collection(lines)
     # A short line hides under its nodes, so a congested one is also marked on top.
     middles = xy[ends[classes == FULL]].mean(axis=1).T
-    axes.scatter(*middles, marker="X", s=80, color=LOADINGS[FULL][2], edgecolor="white", zorder=4)
+    axes.scatter(
+        *middles, marker="X", s=80, color=LOADINGS[FULL].colour, edgecolor="white", zorder=4
+    )
     prices = now.get(f"{market}prices")
     # On a large grid, one node's shortage must not flatten the scale.
     low, high = np.percentile([0] if prices is None else prices, [0, 100] if few else [2, 98])

@@ -13,6 +13,8 @@ METADATA: dict[str, Any] = {"render_modes": MODES, "render_fps": 4}
 
 
 class Renderer:
+    """Draws a game in one `mode`: "ansi", "rgb_array", "human", or None for not at all."""
+
     def __init__(self, mode: str | None) -> None:
         self.mode = None if mode is None else one_of("render_mode", mode, MODES)
         self._window: Any = None
@@ -21,6 +23,7 @@ class Renderer:
         return {"mode": self.mode, "_window": None}
 
     def render(self, game: Game) -> Any:
+        """The last step of `game`: text for "ansi", pixels for "rgb_array", and otherwise None."""
         if self.mode is None:
             return None
         game.require_reset()
@@ -29,6 +32,7 @@ class Renderer:
         return as_text(game) if self.mode == "ansi" else as_pixels(game)
 
     def after_step(self, game: Game) -> None:
+        """In the "human" mode, shows the step that `game` has just played."""
         if self.mode == "human":
             self.render(game)
 
@@ -45,6 +49,7 @@ class Renderer:
         pyplot.pause(1 / METADATA["render_fps"])
 
     def close(self) -> None:
+        """Closes the window, if one is open."""
         if self._window:
             from matplotlib import pyplot
 
@@ -53,6 +58,7 @@ class Renderer:
 
 
 def as_pixels(game: Game) -> Array:
+    """(height, width, 3) uint8: the `picture` of `game`."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     from .picture import picture
@@ -63,6 +69,7 @@ def as_pixels(game: Game) -> Array:
 
 
 def as_text(game: Game) -> str:
+    """The last step's `info` in the first copy of `game`, as a table with a row for each agent."""
     if game.outcome is None:
         return f"{game.name} on {game.case.name}: before the first step"
     columns = {name: values[0] for name, values in game.info.items()}

@@ -1,7 +1,7 @@
 """What a picture of a market needs, as plain arrays. Renders and reports both draw from it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,31 @@ from ...markets.offers import Offers, supply_curve
 from ..game import Game
 from .layout import circuit_ends, positions
 
+
+class Loading(NamedTuple):
+    """A class of line loading, and how its lines are drawn.
+
+    Attributes:
+        name: For the legend.
+        least: The share of the limit at which the class begins.
+        colour: Of a line.
+        width: Of a line.
+    """
+
+    name: str
+    least: float
+    colour: str
+    width: float
+
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999"]
-# Classes of line loading: a name, the least share of the limit, a colour and a width.
 LOADINGS = [
-    ("under 50%", 0.0, "#c4c4c4", 1.0),
-    ("50 to 75%", 0.5, "#56B4E9", 2.0),
-    ("over 75%", 0.75, "#E69F00", 3.0),
-    ("congested", 0.9999, "#D55E00", 4.5),
-    ("overloaded", 1.001, "#000000", 4.5),
+    Loading("under 50%", 0.0, "#c4c4c4", 1.0),
+    Loading("50 to 75%", 0.5, "#56B4E9", 2.0),
+    Loading("over 75%", 0.75, "#E69F00", 3.0),
+    Loading("congested", 0.9999, "#D55E00", 4.5),
+    Loading("overloaded", 1.001, "#000000", 4.5),
 ]
 FULL = 3  # the class of a line at its limit
 
@@ -63,7 +79,7 @@ def scenery(game: Game) -> dict[str, Any]:
 def loading_class(scene: Mapping[str, Any], flows: Array) -> Array:
     """Each circuit's place in `LOADINGS`."""
     return np.searchsorted(
-        [least for _, least, *_ in LOADINGS[1:]], np.abs(flows) / scene["limits"]
+        [loading.least for loading in LOADINGS[1:]], np.abs(flows) / scene["limits"]
     )
 
 
@@ -86,8 +102,10 @@ def one_period(day: Mapping[str, Array], period: int) -> dict[str, Array]:
 
 
 def per_mwh(scene: Mapping[str, Any]) -> str:
+    """The unit of a price in `scene`, such as "£/MWh", for a label."""
     return f"{scene['currency']}/MWh" if scene["currency"] else "per MWh"
 
 
 def money(scene: Mapping[str, Any]) -> str:
+    """The currency of `scene` for a label, or "money" if it has none."""
     return scene["currency"] or "money"

@@ -36,7 +36,7 @@ class ActionMap:
 
     @classmethod
     def of(cls, roles: Mapping[str, BidPart], units: int, periods: int) -> "ActionMap":
-        """The map for these named parts, for each of `units` in each of `periods`."""
+        """The map of the parts of a bid in `roles`, by name, for `units` units in `periods` periods."""
         truthful, floor, cap = np.empty((3, units, periods, len(roles)))
         for i, part in enumerate(roles.values()):
             for table, values in [(truthful, part.truthful), (floor, part.floor), (cap, part.cap)]:

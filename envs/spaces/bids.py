@@ -84,12 +84,18 @@ class BidType:
     def price(
         cls, market: Market, along: float = 0.0, axis: GridAxis = GridAxis.LEVEL
     ) -> "BidType":
-        """A price per MWh in `market`. A seller gains margin by raising it, a buyer by lowering it."""
+        """A price per MWh in `market`. A seller gains margin by raising it, a buyer by lowering it.
+
+        `along` is its place on its curve, from 0 to 1, and `axis` how a discrete grid varies it.
+        """
         return cls(market, int(market.side), along, axis)
 
     @classmethod
     def quantity(cls, market: Market, axis: GridAxis = GridAxis.FIXED) -> "BidType":
-        """MW in `market`, or a share of them. Baselines that mark up prices leave it truthful."""
+        """MW in `market`, or a share of them. Baselines that mark up prices leave it truthful.
+
+        `axis` is how a discrete grid varies it.
+        """
         return cls(market, 0, 0.0, axis)
 
     @property

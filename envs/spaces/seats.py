@@ -18,7 +18,23 @@ __all__ = ["Seats"]
 class Seats:
     """Some agents' own plants, the public rules, and the layout of actions and observations.
 
-    An agent has a *slot* for each unit of the largest firm; without firms, just one.
+    A policy gets one in `start`. An agent has a *slot* for each unit of the largest firm; without
+    firms, just one. A *role* is the name of one part of a bid.
+
+    Attributes:
+        agents: The names in the game of the agents that the policy plays.
+        copies: How many copies of the market it plays at once.
+        observation_space: One agent's.
+        action_space: One agent's.
+        reward_scale: The reward for one unit of money.
+        rules: The public options, with `periods` and `period_hours`.
+        steps: The roles that each step of a day reads.
+        units: (agents, slots) each unit's place in the case, or -1 for an empty slot.
+        capacity: (agents, slots) MW, zero for an empty slot.
+        offers: What actions stand for, over (agents, slots, periods or 1, roles).
+        grid: (choices, roles) the action behind each discrete choice, or None for a box.
+        fields: By name, where each field lies in one unit's observation.
+        scales: By field, the (agents, slots) values that read as 1.
     """
 
     agents: tuple[str, ...]
@@ -26,29 +42,35 @@ class Seats:
     observation_space: spaces.Box
     action_space: spaces.Space[Any]
     reward_scale: float
-    rules: Mapping[str, Any]  # the public options, with `periods` and `period_hours`
-    steps: tuple[tuple[str, ...], ...]  # the roles that each step of a day reads
-    units: Array  # (agents, slots): each unit's place in the case, or -1 for an empty slot
-    capacity: Array  # (agents, slots) in MW, zero for an empty slot
-    offers: ActionMap  # over (agents, slots, periods or 1, roles)
-    grid: Array | None  # (choices, roles): the action behind each discrete choice
+    rules: Mapping[str, Any]
+    steps: tuple[tuple[str, ...], ...]
+    units: Array
+    capacity: Array
+    offers: ActionMap
+    grid: Array | None
     fields: Mapping[str, slice]
-    scales: Mapping[str, Array]  # (agents, slots)
+    scales: Mapping[str, Array]
 
     def read(self, observations: Array, field: str) -> Array:
-        """(copies, agents, slots, length): a field in its own units, such as MW."""
+        """(copies, agents, slots, length): a `field` of `observations` in its own units, such as MW."""
         part = self.fields[one_of("observation field", field, self.fields)]
         rows = observations.reshape(*observations.shape[:-1], self.capacity.shape[1], -1)
         return rows[..., part] * self.scales[field][..., None]
 
     def step(self, observations: Array) -> int:
-        """Which step of the day this is, from 0."""
+        """Which step of the day these `observations` are for, from 0."""
         return round(float(self.read(observations, "step").flat[0])) if len(self.steps) > 1 else 0
 
     def submit(self, values: Array, observations: Array) -> Array:
-        """The actions that offer `values`, which broadcasts against `offers.truthful`.
+        """The actions that make some offers. On a discrete grid, the choices nearest to them.
 
-        On a discrete grid, the choices nearest to them.
+        Args:
+            values: Prices per MWh and quantities, which broadcast to (copies, agents, slots,
+                periods or 1, roles). What is out of reach goes to the floor or cap.
+            observations: (copies, agents, features), as `act` got them.
+
+        Returns:
+            (copies, agents, *action shape), for `act` to return.
         """
         shape = (len(observations), *self.offers.truthful.shape)
         try:

@@ -32,12 +32,21 @@ ONE_AT_A_TIME = threading.Lock()
 
 
 class Result(NamedTuple):
+    """What a job comes to.
+
+    Attributes:
+        rows: One row of measures, or in cross-play a row for each pair of policies.
+        curve: Its learning curve, which is empty if nothing was trained.
+        actor: The deep-RL agent that it trained, if any.
+    """
+
     rows: list[dict[str, Any]]
     curve: Curve
     actor: Actor | None
 
 
 def label(spec: PolicySpec) -> str:
+    """A policy's name in tables: its `label`, or else its name and any arguments."""
     if isinstance(spec, str):
         return spec
     arguments = ", ".join(f"{key}={value}" for key, value in spec.items() if key != "name")
@@ -96,6 +105,7 @@ def check(task: Task, spec: PolicySpec) -> str:
 
 
 def run_job(job: Job) -> Result:
+    """Scores one policy or plays one cross-play, as `job` says, from its own copy of the files."""
     with ONE_AT_A_TIME, without_progress(), unpacked(job.settings, job.files) as settings:
         task = validate_task(settings.pop("task"))
         settings.pop("trained", None)  # the actors' jobs, there only to make this job's key

@@ -17,12 +17,11 @@ from ..scoring.cautions import before_playing, of_task
 from ..scoring.measure import days_to_search
 from ..support.cluster import run_on_cluster
 from ..support.console import progress
-from ..support.folder import ERRORS, FORMAT, as_first_released, open_folder, save_table
+from ..support.folder import ERRORS, FORMAT, as_first_released, open_folder
 from ..support.inputs import fingerprint, own_modules
 from ..support.pool import run_locally
 from .jobs import Job, check, for_policy, is_deep, label, run_job
-from .statistics import aggregate, differences, ranking
-from .tables import _print_results
+from .tables import FinishedJob, write_tables
 
 # Names, such as {"task": ..., "policy": ..., "seed": ...}, and the job that they stand for.
 Named = tuple[dict[str, Any], Job]
@@ -35,7 +34,25 @@ def run_benchmark(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> Path:
-    """Finished jobs in the folder are kept, so a rerun does only what is missing, unless `fresh`."""
+    """Trains and scores each policy on each task and seed, and prints and saves the tables.
+
+    Finished jobs in the folder are kept, so a rerun does only what is missing. It starts
+    processes, so call it under `if __name__ == "__main__":`.
+
+    Args:
+        config: The experiment, as from `load_config`.
+        out: The folder to write. By default, one in `runs/`.
+        workers: How many local processes run jobs. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to run them there instead.
+        fresh: Whether to redo finished jobs too.
+
+    Returns:
+        The folder. Its `results.csv` has a row for each task, policy and seed.
+
+    Raises:
+        InputError: If a task or a policy is not valid, or all jobs that failed had bad input.
+        JobsFailed: If a job failed in another way. The other jobs are saved first.
+    """
     tasks, plan = config.tasks(), config.benchmark
     seeds = list(range(config.seed, config.seed + plan.seeds))
     entrants = {task.name: [*plan.policies, *task.extra_policies] for task in tasks}
@@ -171,30 +188,14 @@ def _run_missing(
 def _write_tables(
     folder: Path, scoring: Sequence[Named], crossing: Sequence[Named], who: str
 ) -> None:
-    def finished(named: Sequence[Named]) -> list[tuple[dict[str, Any], str, dict[str, Any]]]:
-        return [
-            (n, j.key, read_versioned(_file(folder, j), FORMAT))
-            for n, j in named
-            if _file(folder, j).exists()
-        ]
+    if scored := _finished(folder, scoring):
+        write_tables(folder, scored, _finished(folder, crossing), who)
 
-    scored = finished(scoring)
-    if not scored:
-        return
-    results = pd.DataFrame(
-        [names | saved["rows"][0] | {"job": key} for names, key, saved in scored]
-    )
-    save_table(folder / "results.csv", results)
-    points = [(*names.values(), *point) for names, _, saved in scored for point in saved["curve"]]
-    save_table(
-        folder / "curves.csv",
-        pd.DataFrame(points, columns=["task", "policy", "seed", "days", "profit"]),
-    )
-    if pairs := [names | row for names, _, saved in finished(crossing) for row in saved["rows"]]:
-        save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
 
-    measures = [c for c in results.columns[3:-1] if not c.endswith("_gap")]
-    save_table(folder / "summary.csv", summary := aggregate(results, ["task", "policy"], measures))
-    save_table(folder / "ranking.csv", ranked := ranking(results))
-    save_table(folder / "differences.csv", paired := differences(results))
-    _print_results(results, summary, ranked, paired, who)
+def _finished(folder: Path, named: Sequence[Named]) -> list[FinishedJob]:
+    found = []
+    for names, job in named:
+        if (file := _file(folder, job)).exists():
+            saved = read_versioned(file, FORMAT)
+            found.append(FinishedJob(names, job.key, saved["rows"], saved["curve"]))
+    return found

@@ -1,12 +1,61 @@
-"""Prints a benchmark's results."""
+"""Writes and prints a benchmark's results."""
 
+from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ...core.errors import warn
+from ...envs.learning_curve import Curve
 from ..scoring.cautions import after_playing, clarabel_check, of_task
 from ..support.console import print_table
+from ..support.folder import save_table
+from .statistics import aggregate, differences, ranking
+
+JOB_NAMES = ("task", "policy", "seed")
+
+
+class FinishedJob(NamedTuple):
+    """A job's saved result.
+
+    Attributes:
+        names: Its task, policy and seed. Cross-play has no policy.
+        key: The name of its file, and of its agent's folder.
+        rows: One row of measures, or in cross-play a row for each pair of policies.
+        curve: Its learning curve, which is empty if nothing was trained.
+    """
+
+    names: dict[str, Any]
+    key: str
+    rows: list[dict[str, Any]]
+    curve: Curve
+
+
+def write_tables(
+    folder: Path, scored: Sequence[FinishedJob], crossed: Sequence[FinishedJob], who: str
+) -> None:
+    """Saves a benchmark's tables as CSV files, and prints the main ones.
+
+    Args:
+        folder: Where to save them.
+        scored: The jobs that scored a policy. There is at least one.
+        crossed: The jobs of cross-play, if any.
+        who: The agents under study, in words.
+    """
+    results = pd.DataFrame([job.names | job.rows[0] | {"job": job.key} for job in scored])
+    save_table(folder / "results.csv", results)
+    points = [(*job.names.values(), *point) for job in scored for point in job.curve]
+    save_table(folder / "curves.csv", pd.DataFrame(points, columns=[*JOB_NAMES, "days", "profit"]))
+    if pairs := [job.names | row for job in crossed for row in job.rows]:
+        save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
+
+    measures = [c for c in results.columns.drop([*JOB_NAMES, "job"]) if not c.endswith("_gap")]
+    save_table(folder / "summary.csv", summary := aggregate(results, ["task", "policy"], measures))
+    save_table(folder / "ranking.csv", ranked := ranking(results))
+    save_table(folder / "differences.csv", paired := differences(results))
+    _print_results(results, summary, ranked, paired, who)
 
 
 def _print_results(

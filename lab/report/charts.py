@@ -18,15 +18,18 @@ def text(value: object) -> str:
 
 
 def texts(values: Iterable[object]) -> list[str]:
+    """Each of `values` as an escaped label."""
     return list(map(text, values))
 
 
 def numbers(values: Any, digits: int = 3) -> list[Any]:
+    """`values` as nested lists for JSON, rounded to `digits` decimals, with None where not finite."""
     array = np.round(np.asarray(values, float), digits)
     return np.where(np.isfinite(array), array + 0.0, np.array(None)).tolist()
 
 
 def colour(i: int) -> str:
+    """The colour of series `i`. The colours repeat after eight."""
     return COLOURS[i % len(COLOURS)]
 
 
@@ -36,6 +39,10 @@ def pattern(i: int) -> dict[str, str]:
 
 
 def line(x: Any, y: Any, name: object, i: int, **more: Any) -> Chart:
+    """A trace of (points,) `y` against `x`, called `name`, in the style of series `i`.
+
+    Here and in the other traces, `more` has Plotly's own keys, which take precedence.
+    """
     style = {"color": colour(i), "dash": DASHES[i // len(COLOURS) % 3], "width": 1.8}
     mode = "lines+markers" if len(x) < 3 else "lines"
     return {
@@ -49,6 +56,7 @@ def line(x: Any, y: Any, name: object, i: int, **more: Any) -> Chart:
 
 
 def band(x: Any, low: Any, high: Any, i: int, **more: Any) -> Chart:
+    """A shaded trace from (points,) `low` to `high` along `x`, in the colour of series `i`."""
     edge = {"x": numbers(np.r_[x, np.flip(x)]), "y": numbers(np.r_[low, np.flip(high)])}
     fill = {"fill": "toself", "fillcolor": colour(i), "opacity": 0.2, "line": {"width": 0}}
     return (
@@ -60,11 +68,16 @@ def band(x: Any, low: Any, high: Any, i: int, **more: Any) -> Chart:
 
 
 def bars(labels: Iterable[object], values: Any, i: int = 0, **more: Any) -> Chart:
+    """A trace with a bar of `values` for each of `labels`, in the style of series `i`."""
     marker = {"color": colour(i), "pattern": pattern(i)}
     return {"type": "bar", "x": texts(labels), "y": numbers(values, 4), "marker": marker} | more
 
 
 def chart(title: str, traces: Sequence[Chart], x: str = "", y: str = "", **layout: Any) -> Chart:
+    """A figure of `traces`, with a `title` and the axis titles `x` and `y`.
+
+    `layout` has Plotly's own keys. Its `xaxis` and `yaxis` add to the usual ones.
+    """
     axis = {
         "gridcolor": "#ececec",
         "zerolinecolor": "#cccccc",

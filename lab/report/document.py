@@ -202,7 +202,16 @@ def _contents(folders: Sequence[PathLike]) -> list[Section]:
 
 
 def write_report(*folders: PathLike, out: PathLike | None = None) -> Path:
-    """Writes report.html in the run's folder, or comparison.html in the first of several."""
+    """Writes a report as one HTML file that works offline, and returns its path.
+
+    Args:
+        *folders: One run folder of any command, or several from `run` and `train` to compare.
+        out: An .html file, or a folder for report.html. By default it is report.html in the
+            run's folder, or comparison.html in the first of several.
+
+    Raises:
+        InputError: If a folder holds no finished run, or the runs cannot be compared.
+    """
     sections, first = _contents(folders), Path(folders[0])
     path, about = Path(out or first), read_about(first)
     if path.is_dir() or path.suffix.lower() != ".html":
@@ -221,7 +230,10 @@ def write_report(*folders: PathLike, out: PathLike | None = None) -> Path:
 
 
 def figures(*folders: PathLike) -> dict[str, Any]:
-    """The report's charts as Plotly figures, by "section: title". Moving ones get their own slider."""
+    """The charts of the report of `folders` as Plotly figures, by "section: title".
+
+    `folders` is as for `write_report`. Moving charts get their own slider.
+    """
     from plotly.graph_objects import Figure
 
     found = {}

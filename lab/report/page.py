@@ -17,12 +17,23 @@ TEMPLATE = Path(__file__).with_name("page.html")
 
 
 class Section(NamedTuple):
+    """A part of a report. One with no chart, table or image is left out.
+
+    Attributes:
+        title: Its heading.
+        note: Plain text under that.
+        charts: Plotly figures, as dicts.
+        table: Shown before the charts.
+        images: PNG files to embed.
+        slider: A caption for each frame of the charts, if they move.
+    """
+
     title: str
     note: str = ""
     charts: Sequence[Chart] = ()
     table: pd.DataFrame | None = None
     images: Sequence[Path] = ()
-    slider: Sequence[str] = ()  # a caption for each frame of the charts
+    slider: Sequence[str] = ()
 
 
 def _table(table: pd.DataFrame) -> str:
@@ -66,6 +77,7 @@ def _section(section: Section) -> str:
 
 
 def as_html(title: str, sections: Sequence[Section], settings: str) -> str:
+    """The whole page, with `title` over its `sections`, and the text `settings` folded away."""
     from plotly.offline import get_plotlyjs
 
     shown = [s for s in sections if s.charts or s.images or s.table is not None]

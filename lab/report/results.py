@@ -25,6 +25,10 @@ def learning_chart(curves: pd.DataFrame, title: str, policies: Sequence[str]) ->
 def interval_chart(
     table: pd.DataFrame, column: str, title: str, unit: str, policies: Sequence[str]
 ) -> Chart:
+    """A bar for each policy in `table`: its `column`, from `column_low` to `column_high`.
+
+    `unit` is the title of the axis, and `policies` fixes the colours.
+    """
     above, below = table[f"{column}_high"] - table[column], table[column] - table[f"{column}_low"]
     error = {
         "type": "data",
@@ -37,6 +41,7 @@ def interval_chart(
 
 
 def cross_play_chart(pairs: pd.DataFrame, title: str) -> Chart:
+    """A heat map of the profit in `pairs` by policy and rival, as interquartile means of seeds."""
     table = pairs.pivot_table(
         "profit", "policy", "rival", aggfunc=lambda v: iqm([v.to_numpy()])[0], sort=False
     )

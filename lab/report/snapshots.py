@@ -12,7 +12,7 @@ from .stored import StoredRun
 # Frames times their nodes and units. This keeps a year of Great Britain near 10 MB.
 BUDGET = 230_000
 MOST_FRAMES, MOST_LABELS = 1_500, 25
-Snapshot = tuple[int, int]
+Snapshot = tuple[int, int]  # a day and a period, each from 0
 
 
 def snapshots(run: StoredRun) -> list[Snapshot]:
@@ -31,15 +31,15 @@ def snapshots(run: StoredRun) -> list[Snapshot]:
 
 
 def captions(run: StoredRun, times: list[Snapshot]) -> list[str]:
+    """The slider's label for each of the snapshots `times`, counting from 1."""
     if run.scene["rounds_per_day"] > 1:
         return [f"Round {day + 1:,}" for day, _ in times]
     return [f"Day {day + 1:,}, period {period + 1}" for day, period in times]
 
 
 def _at(run: StoredRun, snapshot: Snapshot) -> dict[str, Array]:
-    return one_period(
-        {name: values[snapshot[0]] for name, values in run.arrays.items()}, snapshot[1]
-    )
+    day, period = snapshot
+    return one_period({name: values[day] for name, values in run.arrays.items()}, period)
 
 
 def _animated(figure: Chart, changes: list[list[dict[str, Any]]]) -> Chart:
@@ -57,6 +57,10 @@ def _animated(figure: Chart, changes: list[list[dict[str, Any]]]) -> Chart:
 
 
 def grid_map(run: StoredRun, times: list[Snapshot], market: str = "") -> Chart:
+    """A map of nodal prices and line loading, with a frame for each of the snapshots `times`.
+
+    `market` is "" for the day-ahead market, or "real_time_".
+    """
     scene, few = run.scene, len(run.scene["nodes"]) <= MOST_LABELS
     xy, ends = np.array(scene["xy"]), np.reshape(scene["ends"], (-1, 2)).astype(int)
 
@@ -137,7 +141,7 @@ def grid_map(run: StoredRun, times: list[Snapshot], market: str = "") -> Chart:
     cross = {
         "symbol": "x",
         "size": 11,
-        "color": LOADINGS[FULL][2],
+        "color": LOADINGS[FULL].colour,
         "line": {"color": "white", "width": 1},
     }
     traces.append(
@@ -166,9 +170,10 @@ def grid_map(run: StoredRun, times: list[Snapshot], market: str = "") -> Chart:
 
 
 def merit_chart(run: StoredRun, times: list[Snapshot]) -> Chart:
+    """The offered and true supply curves and demand, with a frame for each snapshot in `times`."""
     on_grid, periods = "nodes" in run.scene, [_at(run, snapshot) for snapshot in times]
     curves = [merit_order(run.scene, period) for period in periods]
-    prices = np.hstack([curve[1] for pair in curves for curve in pair])
+    prices = np.hstack([price for pair in curves for _, price in pair])
     span = [
         min(prices.min(), 0) if on_grid else prices.min() - 2,
         prices.max() + 0.05 * np.ptp(prices) + 1,
@@ -183,9 +188,8 @@ def merit_chart(run: StoredRun, times: list[Snapshot]) -> Chart:
     names = ["offers", "true costs", "demand" if on_grid else "volume to cut"]
     traces = [line([], [], name, i, mode="lines") for name, i in zip(names, (0, 1, 6), strict=True)]
     traces[1]["line"]["dash"] = "dash"
-    most = max(
-        max(pair[0][0, -1], now["demand"]) for pair, now in zip(curves, periods, strict=True)
-    )
+    offered_mw = [mw[-1] for (mw, _), _ in curves]
+    most = max(*offered_mw, *(now["demand"] for now in periods))
     figure = chart(
         "Day-ahead merit order" if on_grid else "Bids to be cut",
         traces,

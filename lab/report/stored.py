@@ -18,12 +18,22 @@ MOST_GROUPS = 14
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
+    """What `Record.save` wrote, ready to chart.
+
+    Attributes:
+        scene: What stays the same in the game, from `scenery`.
+        arrays: (days or rounds, periods, ...) by name.
+        units: A row for each unit and day or round, with a `group` to chart the unit under.
+            Its `day` counts whole days, from 1.
+    """
+
     scene: dict[str, Any]
-    arrays: dict[str, Array]  # (days or rounds, periods, ...)
-    units: pd.DataFrame  # with a `group` to chart each unit under, and days as days
+    arrays: dict[str, Array]
+    units: pd.DataFrame
 
     @classmethod
     def read(cls, folder: Path) -> "StoredRun":
+        """The run in `folder`. A missing or damaged file raises `InputError`."""
         scene, units = (
             read_versioned(folder / "scene.json", FORMAT),
             load_table(folder / "units.csv"),

@@ -61,9 +61,9 @@ def _never_earning(task: Task, days: int, seed: int) -> list[str]:
     run = record(match, days)
     most = game.by_agent(run.profit).max(axis=0)
     idle = [i for i in map(game.index, game.select(task.agents)) if most[i] <= 1e-3]
-    probes = [constant_actions(game, policy) for policy in PROBES]
+    a_little_more, cap, floor = (constant_actions(game, policy) for policy in PROBES)
     # An agent may sell at the floor in one step, to gain by asking more in the next.
-    probes.append(np.minimum(probes[1], probes[2]))
+    probes = [a_little_more, cap, floor, np.minimum(cap, floor)]
     for play in run.plays:
         if idle:
             joint = np.tile(play.actions, (len(idle), len(probes), 1, 1))

@@ -20,6 +20,10 @@ from ..support.console import silent
 def train_deep(
     task: Task, seed: int, advance: Callable[..., None] = silent, folder: Path | None = None
 ) -> tuple[Actor, Curve]:
+    """Trains deep RL for the agents of `task`, on its training days. It needs the `rl` extra.
+
+    `seed`, `advance`, `folder` and the result are as in `gridbid.agents.training.train`.
+    """
     require_extra("rl", "stable_baselines3", "tensorboard")
     from ...agents.training import train
 

@@ -34,10 +34,15 @@ Objective = Callable[[Array], Array]
 
 
 class PlayedDay(NamedTuple):
-    """One day of one copy: its conditions, and all agents' actions."""
+    """One day of one copy.
+
+    Attributes:
+        today: Its conditions, as a batch of one.
+        actions: All agents', as (agents, action), or on a discrete grid (agents, steps).
+    """
 
     today: Day
-    actions: Array  # (agents, action), or on a discrete grid (agents, steps)
+    actions: Array
 
     @classmethod
     def of(cls, game: Game, today: Day, by_step: Sequence[Array]) -> "PlayedDay":
@@ -50,8 +55,15 @@ class PlayedDay(NamedTuple):
 
 
 class Replies(NamedTuple):
-    profit: Array  # (days, groups), summed over a group's agents
-    actions: Array  # (days, groups, agents of a group, action)
+    """The best that a search found for each day and group of agents.
+
+    Attributes:
+        profit: (days, groups) money, summed over a group's agents.
+        actions: (days, groups, agents of a group, action).
+    """
+
+    profit: Array
+    actions: Array
 
 
 def payoffs(game: Game, today: Day, joint: Array) -> Array:
@@ -62,7 +74,7 @@ def payoffs(game: Game, today: Day, joint: Array) -> Array:
 
 
 def constant_actions(game: Game, policy: PolicyLike) -> Array:
-    """The joint action, shaped as a play's, of a policy that looks at nothing but the step."""
+    """The joint action, shaped as in `PlayedDay`, of a policy that looks at nothing but the step."""
     lineup = Lineup(game, policy, range(len(game.agents)))
     lineup.start(game, np.random.default_rng(0))
     observations = np.zeros((1, len(game.agents), *game.observation_space.shape))
@@ -88,7 +100,7 @@ def best_replies(
         plays: The days.
         groups: The positions of agents that change their actions together. All are of one size.
         candidates: How many actions to try for each day and group, per two numbers of an offer.
-        starts: Joint actions, shaped as a play's, that the answer must be no worse than.
+        starts: Joint actions, shaped as in `PlayedDay`, that the answer must be no worse than.
         advance: Called with each share of the work as it is done.
     """
     who, seats, rng = np.array(groups), game.seats([0]), np.random.default_rng(0)

@@ -19,6 +19,7 @@ _may_show = ContextVar("may_show", default=True)
 
 
 def as_text(value: Any) -> str:
+    """`value` for a table. A float has two decimals, or none from 1,000 up, and NaN is a dash."""
     if not isinstance(value, float):
         return str(value)
     if value != value:
@@ -46,6 +47,7 @@ def print_table(columns: Any, title: str = "") -> None:
 
 
 def print_clearing(result: Clearing) -> None:
+    """Prints a day's `result`: its cost and shedding, and each unit's output, price and profit."""
     case = result.case
     columns = {
         "unit": case.unit_names,

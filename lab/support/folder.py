@@ -96,12 +96,14 @@ def _conflict(folder: Path, kind: str, parts: Sequence[str]) -> str:
 
 
 def read_about(folder: Path) -> dict[str, Any]:
+    """The contents of `run.json` in `folder`. Without that file, it raises `InputError`."""
     if not (folder / "run.json").is_file():
         raise InputError(f"{folder} is not a run folder: it has no run.json.")
     return read_versioned(folder / "run.json", FORMAT)
 
 
 def versions() -> dict[str, str]:
+    """The versions of Python and of those installed packages that results depend on, by name."""
     found = {"python": platform.python_version()}
     for package in PACKAGES.split():
         try:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 
 def usable_cores() -> int:
+    """How many cores this process may run on, which can be fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

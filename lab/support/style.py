@@ -31,5 +31,6 @@ def panels(
 
 
 def save_figure(path: Path, figure: Figure) -> None:
+    """Writes `figure` to `path`, in the format of its suffix. No partial file is ever left."""
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=110)

@@ -21,17 +21,30 @@ WINDOWS = {"period": "%Y-%m-%d", "day": "%Y-%m-%d", "month": "%Y-%m", "year": "%
 
 
 class Charges(NamedTuple):
-    parties: pd.DataFrame  # name, kind, owner, region, benefit, charge
+    """Who pays for an asset, in money over all the days.
+
+    Attributes:
+        parties: A row for each generator and load: `name`, `kind`, `owner`, `region`, `benefit`
+            and `charge`.
+        requirement: The revenue that was required.
+        unrecovered: The part of it that nobody is charged.
+    """
+
+    parties: pd.DataFrame
     requirement: float
     unrecovered: float
 
     def by(self, column: str) -> pd.DataFrame:
+        """Benefit and charge summed by a `column` such as "owner", with the highest charge first."""
         totals = self.parties.groupby(column, sort=False)[["benefit", "charge"]].sum()
         return totals.sort_values("charge", ascending=False, kind="stable").reset_index()
 
 
 def parties_of(case: Case) -> pd.DataFrame:
-    """A party with no owner is its own, and a node with no region is its own."""
+    """The `name`, `kind`, `owner` and `region` of each generator in `case`, then of each load.
+
+    A party with no owner is its own, and a node with no region is its own.
+    """
     loads = [f"{name} (load)" if name in case.unit_names else name for name in case.load_names]
     names, owners = (
         [*case.unit_names, *loads],
@@ -64,7 +77,20 @@ def charges(
     advance: Callable[..., None] = silent,
     **counterfactual: Any,
 ) -> Charges:
-    """`revenue` is each day's requirement. It also takes `replacement` and `shortage_curve`."""
+    """Shares an asset's revenue requirement among those who benefit from it, at truthful offers.
+
+    Args:
+        case: A built-in name, a path or a loaded case.
+        asset: One or more branches or links.
+        revenue: The money that is required each day.
+        day: The first day: a date, or a number from 0.
+        days: How many days to charge for.
+        window: "period", "day", "month" or "year": the span over which the requirement is shared.
+        capped: Whether no party is charged more than its benefit.
+        engine: "clarabel" or "compiled".
+        advance: Called after each day, for a progress bar.
+        **counterfactual: `replacement` and `shortage_curve`, as in `BeneficiaryPays-v0`.
+    """
     case, revenue = load_grid(case), number("revenue", revenue, 0)
     first, style = case.day_number(day), WINDOWS[one_of("window", window, WINDOWS)]
     if first + whole("days", days) > case.days and case.loads.first_date:

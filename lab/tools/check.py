@@ -18,6 +18,7 @@ def check_case(case: CaseLike) -> tuple[dict[str, str], list[str]]:
 
 
 def listed(names: list[str]) -> str:
+    """The first six `names` with commas between, and a count of any more."""
     return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 

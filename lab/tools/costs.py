@@ -18,6 +18,17 @@ MOST_PANELS = 12
 
 
 def estimate_costs(file: Path, family: str | None, centile: float, out: Path | None) -> Path:
+    """Estimates each unit's cost curve, and prints and saves the results.
+
+    Args:
+        file: A table of accepted offers, with `mw`, `price` and optionally `unit`.
+        family: A GAMLSS family, or None for the best by AIC.
+        centile: The centile of offers that is at cost.
+        out: The folder to write, or None for one in `runs/`.
+
+    Returns:
+        That folder, with `costs.csv` and a figure of the centiles.
+    """
     table = read_table(file, [MW, PRICE])
     names = table.names(UNIT, unique=False) if table.has(UNIT) else (file.stem,) * len(table)
     offers = pd.DataFrame({"unit": names, "mw": table.amounts(MW), "price": table.numbers(PRICE)})

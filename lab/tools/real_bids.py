@@ -26,6 +26,10 @@ ASSUMPTIONS = (
 
 
 def wind_bids(files: Sequence[Path], fuel_types: Path) -> pd.DataFrame:
+    """The bids in `files` of the units that the file `fuel_types` lists as wind.
+
+    It has a row for each unit, period and pair. Of two such rows, the later is kept.
+    """
     wind = read_wind_units(fuel_types)
     bids = [bid for file in files for bid in read_bids(file) if bid.unit in wind]
     if not bids:
@@ -52,7 +56,8 @@ def bid_curve(bids: pd.DataFrame, notified: dict[tuple[str, Period], float]) -> 
             np.maximum(curve.capacity_mw, output),
         )
     curve["class"] = np.array(list(CLASSES))[np.searchsorted(list(CLASSES.values()), -curve.price)]
-    curve["date"], curve["period"] = str(period[0]), period[1]
+    date, number = period
+    curve["date"], curve["period"] = str(date), number
     return curve.sort_values("price", ascending=False, kind="stable")
 
 
@@ -63,6 +68,7 @@ def bid_changes(bids: pd.DataFrame) -> tuple[int, int, int]:
 
 
 def figure_2(curve: pd.DataFrame) -> Figure:
+    """The paper's Figure 2: the prices of a `bid_curve` against cumulative MW, by class."""
     first = curve.iloc[0]
     figure, (axes,) = panels(f"Wind bids on {first.date}, period {first.period}")
     start = curve.mw.cumsum() - curve.mw
@@ -80,6 +86,7 @@ def figure_2(curve: pd.DataFrame) -> Figure:
 
 
 def write_case(curve: pd.DataFrame, folder: Path) -> None:
+    """Writes in `folder` a curtailment case of the plants in a `bid_curve`, under `ASSUMPTIONS`."""
     plants = curve[(curve.pair == -1) & (curve.capacity_mw > 0)].sort_values("unit")
     asked = -plants.price
     credible = (plants["class"] == "near-marginal") & (asked > 0)
@@ -103,6 +110,18 @@ def study_bids(
     case: Path | None,
     out: Path | None,
 ) -> Path:
+    """Classes the wind bids of the latest period, and prints and saves the results.
+
+    Args:
+        files: Elexon's bid-offer files.
+        fuel_types: Its list of each unit's fuel.
+        physical: Files of physical notifications. Without any, volumes are those of the bids.
+        case: A folder in which to write a curtailment case too, or None.
+        out: The folder to write, or None for one in `runs/`.
+
+    Returns:
+        That folder, with `bids.csv`, `classes.csv` and `figure_2.png`.
+    """
     if case and any((case / name).exists() for name in ("plants.csv", "case.toml")):
         raise InputError(f"{case} already holds a case. Choose another folder.")
     bids = wind_bids(files, fuel_types)
