@@ -111,6 +111,10 @@ NAMES = {
         "markets.dispatch.results": "Part=SolvedProgram Dispatch Extended FullDispatch AnyDispatch by_node NodalView"
     },
     "markets.dispatch.flows": {"markets.dispatch.flows": "Wires=FlowModel"},
+    "markets.dispatch.operator": {
+        "markets.dispatch.engines": "ENGINES",
+        "markets.dispatch.screening": "HEADROOM LARGE",
+    },
 }
 PARENTS = {old.rpartition(".")[0] for old in MODULES}
 

@@ -30,35 +30,53 @@ class Replacement(Schema):
     """An older asset that the grid would otherwise have kept (paragraph 42)."""
 
     capacity_mw: float = Field(gt=0)
-    reactance: float | None = Field(None, gt=0)  # the asset's own, unless set
+    """The limit on its flow, in MW."""
+    reactance: float | None = Field(None, gt=0)
+    """Per unit on 100 MVA. By default, the asset's own."""
 
 
 class Counterfactual(Schema):
-    asset: Names = Field(min_length=1)  # branches or links
+    """The grid that an asset's benefits are measured against."""
+
+    asset: Names = Field(min_length=1)
+    """The names of the branches or links that make up the asset."""
     replacement: Replacement | None = None
-    # (share of each load, price): the first shares are shed at these prices, and the rest at
-    # the case's shortage price.
+    """What would stand in the place of each. By default, nothing."""
     shortage_curve: tuple[tuple[float, float], ...] = ()
+    """Pairs of a share of each load, and the price per MWh at which that share is shed. The rest
+    is shed at the case's shortage price."""
 
 
 class Benefits(NamedTuple):
-    """The gain in surplus per hour, by (copies, periods, party). A loss is negative."""
+    """The gain in surplus per hour that an asset brings. A loss is negative.
+
+    Attributes:
+        units: (copies, periods, units).
+        loads: (copies, periods, loads).
+    """
 
     units: Array
     loads: Array
 
 
 def without(case: Case, asset: Sequence[str], replacement: Replacement | None = None) -> Case:
-    """The grid with no such branches or links. Shift factors, N-1 limits and risk follow from it."""
+    """The grid without an asset. Shift factors, N-1 limits and risk follow from it.
+
+    Args:
+        case: The grid with the asset.
+        asset: The names of its branches or links.
+        replacement: If given, each of them stays, with these ratings.
+    """
     branches, links, ac = case.branches, case.links, len(case.branch_names)
     names = branches.names + links.names
     chosen = np.isin(names, [one_of("branch", name, names) for name in asset])
+    chosen_branches, chosen_links = chosen[:ac], chosen[ac:]
     if replacement:
         mw, x = replacement.capacity_mw, replacement.reactance or branches.reactance
-        capacity = np.where(chosen[:ac], mw, branches.capacity_mw)
-        reactance = np.where(chosen[:ac], x, branches.reactance)
+        capacity = np.where(chosen_branches, mw, branches.capacity_mw)
+        reactance = np.where(chosen_branches, x, branches.reactance)
         least, most = (
-            np.where(chosen[ac:], np.clip(v, -mw, mw), v) for v in (links.least_mw, links.most_mw)
+            np.where(chosen_links, np.clip(v, -mw, mw), v) for v in (links.least_mw, links.most_mw)
         )
         branches = replace(branches, capacity_mw=capacity, reactance=reactance)
         return replace(case, branches=branches, links=replace(links, least_mw=least, most_mw=most))
@@ -68,8 +86,8 @@ def without(case: Case, asset: Sequence[str], replacement: Replacement | None = 
         outages = tuple(name for name in outages if name not in asset)
     return replace(
         case,
-        branches=rows_of(branches, keep[:ac]),
-        links=rows_of(links, keep[ac:]),
+        branches=rows_of(branches, ~chosen_branches),
+        links=rows_of(links, ~chosen_links),
         losses=rows_of(replace(case.losses, circuit=renumbered), keep[case.losses.circuit]),
         constraints=replace(rules, on_flows=rules.on_flows[:, keep]) if rules.names else rules,
         settings=case.settings.model_copy(update={"n_minus_1": outages}),
@@ -77,7 +95,18 @@ def without(case: Case, asset: Sequence[str], replacement: Replacement | None = 
 
 
 class TwoSolves:
-    """Clears the same offers on both grids. Surplus is measured from offers, not from true costs."""
+    """Clears the same offers on both grids. Surplus is measured from offers, not from true costs.
+
+    Args:
+        case: The grid with the asset.
+        study: The asset, and what would stand in its place.
+        engine: "clarabel" or "compiled".
+        shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
+        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+
+    Attributes:
+        auctions: The auction with the asset, and the one without.
+    """
 
     def __init__(
         self,
@@ -127,7 +156,14 @@ class TwoSolves:
         return replace(case, units=replace(grown, **columns), constraints=rules)
 
     def benefits(self, offers: Offers, levels: Array, cleared: Clearing | None = None) -> Benefits:
-        """`cleared` is the market's own result with the asset, which saves a solve."""
+        """Each party's surplus with the asset, less its surplus without.
+
+        Args:
+            offers: Arrays of (copies or 1, periods or 1, units), with the capacity set.
+            levels: (copies or 1, periods or 1, series) demand.
+            cleared: The market's own result with the asset. It saves a solve, unless there is a
+                shortage curve.
+        """
         load, count = levels @ self.shares, len(self.case.unit_names)
         stack = offers
         if len(self.step_share):
@@ -135,16 +171,16 @@ class TwoSolves:
             mw = np.concatenate([share * demand for share in self.step_share], axis=-1)
             price = np.repeat(self.step_price, demand.shape[-1]) + 0 * mw
             stack, cleared = offers.joined(Offers(price, 0 * mw, mw)), None
-        surplus = []
+        real_units, surplus = np.s_[..., :count], []
         for auction, known in zip(self.auctions, (cleared, None), strict=True):
             result = known or auction.clear(stack, levels)
-            output = result.dispatch[..., :count]
-            units = result.unit_prices[..., :count] * output - offers.area(output)
-            units += result.reserve_profit[..., :count]
-            surplus.append(
-                (units, load * self._load_margin(result.prices[..., self.case.loads.node]))
-            )
-        return Benefits(*(first - second for first, second in zip(*surplus, strict=True)))
+            output = result.dispatch[real_units]
+            units = result.unit_prices[real_units] * output - offers.area(output)
+            units += result.reserve_profit[real_units]
+            loads = load * self._load_margin(result.prices[..., self.case.loads.node])
+            surplus.append(Benefits(units, loads))
+        built, unbuilt = surplus
+        return Benefits(built.units - unbuilt.units, built.loads - unbuilt.loads)
 
     def _load_margin(self, price: Array) -> Array:
         """A load's surplus per MW: each share of it is worth the price at which it would be shed."""
@@ -155,13 +191,22 @@ class TwoSolves:
 
 
 def counted(benefits: Benefits, hours: float) -> Array:
-    """Money by (copies, periods, units then loads), where positive and beyond the solver's noise."""
+    """(copies, periods, units then loads) money from `benefits`, in periods of this many `hours`.
+
+    Only gains beyond the solver's noise count. The rest are 0.
+    """
     gains = np.concatenate(benefits, axis=-1)
     return np.where(gains > 1e-2, gains * hours, 0)
 
 
 def allocate(benefit: Array, requirement: Array | float, capped: bool = True) -> Array:
-    """Shares each requirement among the last axis, in proportion to benefit."""
+    """(..., parties) charges that share each requirement in proportion to benefit.
+
+    Args:
+        benefit: (..., parties) money, none of it negative. If all is 0, nothing is charged.
+        requirement: (...) money to recover.
+        capped: Whether no party pays more than its benefit.
+    """
     total = benefit.sum(axis=-1)
     rate = np.divide(requirement, total, out=np.zeros(total.shape), where=total > 0)
     return benefit * (np.minimum(rate, 1) if capped else rate)[..., None]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array, finite
 from ..core.errors import InputError, one_of
 from .dispatch.audit import INSIDE, Audit, cost_gap
-from .dispatch.operator import ENGINES
+from .dispatch.engines import ENGINES
 
 __all__ = ["Curtailment", "CurtailmentAuction", "clear_curtailment"]
 
@@ -20,7 +20,13 @@ PRICING = ("pay_as_bid", "uniform")
 
 @dataclass(frozen=True, eq=False)
 class Curtailment:
-    """`volumes` (MW for an hour) and `payments` are by plant. `price` is the last bid accepted."""
+    """A cleared curtailment auction. Leading axes, if any, are separate rounds.
+
+    Attributes:
+        volumes: (..., plants) MW that are cut, for an hour.
+        payments: (..., plants) money.
+        price: (...) the highest accepted bid per MWh, or 0 if nothing is cut.
+    """
 
     volumes: Array
     payments: Array
@@ -28,15 +34,24 @@ class Curtailment:
 
 
 class CurtailmentAuction:
-    """Clears (rounds, plants) arrays with no input checks."""
+    """Clears batches of rounds, with no checks on their arrays.
 
-    audit: Audit | None = None  # while set, it takes in each answer's gap from Clarabel's own
+    Args:
+        pricing: "pay_as_bid", or "uniform" to pay all cuts the highest accepted bid.
+        engine: "clarabel" or "compiled".
+
+    Attributes:
+        audit: While set, it takes in each answer's gap from Clarabel's own.
+    """
+
+    audit: Audit | None = None
 
     def __init__(self, pricing: str = "pay_as_bid", engine: str = "clarabel") -> None:
         self.pricing = one_of("pricing", pricing, PRICING)
         self.engine = one_of("engine", engine, ENGINES)
 
     def clear(self, bids: Array, outputs: Array, volume: Array) -> Curtailment:
+        """Cuts (rounds,) `volume` MW from (rounds, plants) `outputs` MW, the lowest `bids` first."""
         bids, outputs, volume = (np.require(v, float, ("C", "W")) for v in (bids, outputs, volume))
         if self.engine == "compiled":
             from .dispatch.compiled.merit_order import cut_in_merit_order
@@ -109,9 +124,28 @@ def clear_curtailment(
     pricing: str = "pay_as_bid",
     engine: str = "clarabel",
 ) -> Curtailment:
-    """Cuts `volume` MW from plants that produce `outputs` MW and ask `bids` per MWh.
+    """Buys a volume of cuts from the cheapest bids. Equal bids share in proportion to output.
 
-    Equal bids share in proportion to output. Leading axes, if any, are separate rounds.
+    Leading axes, if any, are separate rounds.
+
+    Args:
+        bids: (..., plants) what each asks per MWh that is cut.
+        outputs: (..., plants) MW that each would produce.
+        volume: (...) MW to cut.
+        pricing: "pay_as_bid", or "uniform" to pay all cuts the highest accepted bid.
+        engine: "clarabel" or "compiled".
+
+    Returns:
+        Each plant's cut and payment, and the highest accepted bid.
+
+    Raises:
+        InputError: If the shapes differ, MW are negative, or the volume exceeds all output.
+
+    Example:
+        >>> import gridbid
+        >>> cut = gridbid.clear_curtailment(bids=[85, 90], outputs=[4, 4], volume=6)
+        >>> cut.volumes.tolist(), cut.payments.tolist()
+        ([4.0, 2.0], [340.0, 180.0])
     """
     asked, mw, needed = finite("bids", bids), finite("outputs", outputs), finite("volume", volume)
     try:

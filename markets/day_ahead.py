@@ -1,4 +1,4 @@
-"""The day-ahead auction and its pricing rules."""
+"""The day-ahead auction."""
 
 import datetime as dt
 import threading
@@ -29,6 +29,16 @@ class Clearing(NodalView):
     """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
 
     Power is in MW, prices are per MWh, and money is per hour.
+
+    Attributes:
+        case: The grid.
+        offers: The offers that were cleared.
+        pricing: The name of the pricing rule.
+        solved: The dispatch by segment, of all copies.
+        levels: (copies or 1, periods or 1, series) demand.
+        shares: (series, loads), so that the loads' MW are `levels @ shares`.
+        copy: Which of the batch this shows, or `...` for all.
+        available: (1, periods or 1, units) the day's MW, offered or not. Only `clear` sets it.
     """
 
     case: Case
@@ -36,25 +46,28 @@ class Clearing(NodalView):
     pricing: str
     solved: AnyDispatch
     levels: Array
-    shares: Array  # of the loads in each demand series
-    copy: int | EllipsisType = ...  # which of the batch this shows
-    available: Array | None = None  # the day's MW, offered or not
+    shares: Array
+    copy: int | EllipsisType = ...
+    available: Array | None = None
 
     @cached_property
     def dispatch(self) -> Array:
+        """(periods, units) MW of output."""
         return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
 
     @property
     def unit_prices(self) -> Array:
-        """The price at each unit's node."""
+        """(periods, units) price per MWh at each unit's node."""
         return self.solved.segment_prices[self.copy][..., : len(self.case.unit_names)]
 
     @property
     def cost(self) -> Array:
+        """(periods,) true cost of the dispatch per hour, without shedding or reserve."""
         return self.case.units.cost(self.dispatch).sum(axis=-1)
 
     @cached_property
     def revenue(self) -> Array:
+        """(periods, units) money per hour for energy, under the pricing rule."""
         revenue = pricing_rule(self.pricing)(self)
         if np.shape(revenue) != self.dispatch.shape or not np.isfinite(revenue).all():
             raise InputError(
@@ -65,11 +78,15 @@ class Clearing(NodalView):
 
     @property
     def profit(self) -> Array:
+        """(periods, units) money per hour: revenue less true cost, plus `reserve_profit`."""
         return self.revenue - self.case.units.cost(self.dispatch) + self.reserve_profit
 
     @property
     def reserve_profit(self) -> Array:
-        """By unit. Reserve is offered at cost, and paid its island's price."""
+        """(periods, units) money per hour, or (units,) zeros if the case has no reserve.
+
+        Reserve is offered at cost, and paid its island's price.
+        """
         offers, units = self.case.reserve, self.dispatch.shape[-1]
         if not offers.names:
             return np.zeros(units)
@@ -78,12 +95,12 @@ class Clearing(NodalView):
 
     @cached_property
     def energy(self) -> Array:
-        """MWh by unit, over the day."""
+        """(units,) MWh over the day."""
         return np.einsum("...tu->...u", self.dispatch) * self.case.period_hours
 
     @cached_property
     def daily_profit(self) -> Array:
-        """Money by unit, over the day."""
+        """(units,) money over the day."""
         units, output, hours = self.case.units, self.dispatch, self.case.period_hours
         if self.pricing != "uniform" or self.case.reserve.names or units.step_mw.size:
             return self.profit.sum(axis=-2) * hours
@@ -96,18 +113,35 @@ class Clearing(NodalView):
 
     @property
     def load_payment(self) -> Array:
-        """Nodal prices under uniform pricing. Otherwise loads pay just what generators get."""
+        """(periods,) money per hour that loads pay.
+
+        They pay nodal prices under uniform pricing, and otherwise just what generators get.
+        """
         if self.pricing != "uniform":
             return self.revenue.sum(axis=-1)
         return (self.prices * (self.demand - self.shed + self.spill)).sum(axis=-1)
 
     @property
     def congestion_rent(self) -> Array:
+        """(periods,) money per hour that loads pay beyond what generators get."""
         return self.load_payment - self.revenue.sum(axis=-1)
 
 
 class DayAheadAuction:
-    """Clears batches of offers, with arrays over (copies, periods, units) and no input checks."""
+    """Clears batches of offers, with no checks on their arrays.
+
+    Args:
+        case: The grid.
+        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time.
+        pricing: A name in `PRICING_RULES`, or "module:function".
+        engine: "clarabel" or "compiled".
+        shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
+        most: (units,) the most MW that each unit ever offers. By default what is available.
+        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+
+    Attributes:
+        operator: What dispatches offers with as many steps as the true costs have.
+    """
 
     def __init__(
         self,
@@ -128,13 +162,19 @@ class DayAheadAuction:
         self.operator = self.operator_for(case.units.step_mw.shape[1])
 
     def operator_for(self, steps: int) -> Operator:
-        """Each block of an offer is a segment of its own."""
+        """The operator for offers with this many `steps`. Each block is a segment of its own."""
         if steps not in self._operators:
             unit = np.tile(np.arange(len(self.case.unit_names)), steps + 1)
             self._operators[steps] = Operator(self.case, unit, *self._settings)
         return self._operators[steps]
 
     def clear(self, offers: Offers, levels: Array) -> Clearing:
+        """Clears every period of every copy.
+
+        Args:
+            offers: Arrays of (copies or 1, periods or 1, units), with the capacity set.
+            levels: (copies or 1, periods or 1, series) demand.
+        """
         solved = self.operator_for(offers.steps).solve(
             offers.segments(self.case.units.min_mw), levels
         )
@@ -152,18 +192,37 @@ def clear(
     engine: str = "clarabel",
     constraints: Any = None,
 ) -> Clearing:
-    """Clears one day: by default the case's first, with truthful offers and nodal prices.
+    """Clears one day of the day-ahead market. Demand that cannot be served is shed.
 
-    `demand` is total MW, as one number or one per period, or else (periods, loads).
-    `constraints` is a function that takes the cvxpy model and returns more constraints.
+    Args:
+        case: A `Case`, a built-in name, a folder or a file.
+        offers: What the units offer. By default, their true costs.
+        demand: Total MW, as one number or one per period, or else (periods, loads) MW. By default,
+            that of `day`.
+        day: A date, or a day of the case counted from 0. It sets demand and availability.
+        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time.
+        pricing: "uniform", "pay_as_bid", "pay_as_curve", a registered name or "module:function".
+        engine: "clarabel" or "compiled".
+        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+
+    Returns:
+        The cleared day. Its arrays have a first axis for copies if those of `offers` do.
+
+    Raises:
+        InputError: If an input is wrong, or no dispatch fits even with shedding.
+
+    Example:
+        >>> import gridbid
+        >>> result = gridbid.clear("five_bus")
+        >>> result.dispatch.shape
+        (24, 5)
+        >>> result.prices[0].round(1).tolist()
+        [15.2, 35.5, 31.7, 21.1, 16.2]
     """
     case = load_grid(case)
     today = case.day_number(day)
-    levels, shares, available = (
-        case.loads.levels[today][None],
-        case.loads.shares,
-        case.capacity_on(today),
-    )
+    levels, shares = case.loads.levels[today][None], case.loads.shares
+    available = case.capacity_on(today)
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
     if available.shape[1] > 1 and levels.shape[1] not in (1, case.periods):
@@ -186,19 +245,14 @@ def clear(
             f"Negative prices cause non-physical losses of up to {wasted.max():.3g} MW, in "
             f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses."
         )
-    if (
-        offers
-        and max(
-            np.ndim(offers.a),
-            np.ndim(offers.b),
-            np.ndim(offers.capacity),
-            np.ndim(offers.step_mw) - 1,
-            np.ndim(offers.step_rise) - 1,
-        )
-        == 3
-    ):
+    if offers and _has_copies(offers):
         return result
     return replace(result, offers=batch.first_copy(), copy=0)
+
+
+def _has_copies(offers: Offers) -> bool:
+    axes = [np.ndim(v) for v in (offers.a, offers.b, offers.capacity)]
+    return max(*axes, np.ndim(offers.step_mw) - 1, np.ndim(offers.step_rise) - 1) == 3
 
 
 @lru_cache(maxsize=8)
@@ -210,7 +264,16 @@ def _kept_auction(
 
 
 def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, Array]:
-    """Levels (1, periods, series) and shares. A total is shared as `usual` (periods, loads) is."""
+    """A user's demand, in the form that auctions take.
+
+    Args:
+        case: The grid.
+        demand: Total MW, as one number or one per period, or else (periods, loads) MW.
+        usual: (periods, loads) MW. A total is shared among the loads as the sum of these is.
+
+    Returns:
+        Levels (1, periods, series) and shares (series, loads), whose product is the loads' MW.
+    """
     given = np.atleast_1d(finite("demand", demand))
     loads = len(case.load_names)
     if given.ndim == 2 and given.shape[1] == loads and given.size:

@@ -16,8 +16,18 @@ from .dispatch.program import Segments
 
 __all__ = ["HubAuction"]
 
+BIDDERS, HUB = slice(-1), -1  # their places among the segments
+
 
 class HubAuction:
+    """Sells rights between the units' nodes and a hub, as many as the grid can carry at once.
+
+    Args:
+        case: The grid. Each unit bids for at most its available MW.
+        hub: The position of the hub among the nodes.
+        engine: "clarabel" or "compiled".
+    """
+
     def __init__(self, case: Case, hub: int, engine: str) -> None:
         units, count = case.units, len(case.unit_names)
         self.size = np.r_[units.available_mw, 2 * units.available_mw.sum() + 1]
@@ -48,21 +58,29 @@ class HubAuction:
         self.no_demand = np.zeros((1, 1, len(case.loads.shares)))
 
     def clear(self, mw: Array, price: Array) -> tuple[Array, Array]:
-        """The (copies, units) MW that are awarded, and the price of 1 MW from each node to the hub.
+        """Clears one auction in each copy.
 
-        Positive `mw` asks for a right to the hub, and negative for one from it. `price` is the
-        most that the bidder will pay, per MW and hour.
+        Args:
+            mw: (copies, units) MW that are asked for: positive to the hub, and negative from it.
+            price: (copies, units) the most that each bidder will pay, per MW and hour.
+
+        Returns:
+            The MW that are awarded, signed as `mw`, and the price per hour of 1 MW from each
+            unit's node to the hub. Both are (copies, units).
         """
 
         def with_hub(values: Array, own: float) -> Array:
             return np.pad(values, [(0, 0), (0, 1)], constant_values=own)[:, None]
 
-        room, zero = self.size[-1], with_hub(0 * mw, 0)
-        lo, hi = with_hub(np.minimum(mw, 0), -room), with_hub(np.maximum(mw, 0), room)
-        # The hub's great size keeps it out of the sharing of ties.
+        hub_mw, zero = self.size[HUB], with_hub(0 * mw, 0)
         segments = Segments(
-            with_hub(-np.sign(mw) * price, 0), zero, lo, hi, with_hub(np.abs(mw), 10 * room), zero
+            a=with_hub(-np.sign(mw) * price, 0),
+            b=zero,
+            lo=with_hub(np.minimum(mw, 0), -hub_mw),
+            hi=with_hub(np.maximum(mw, 0), hub_mw),
+            size=with_hub(np.abs(mw), 10 * hub_mw),  # so great that the hub shares in no tie
+            anchor=zero,
         )
         solved = self.operator.solve(segments, self.no_demand)
-        prices = solved.segment_prices[:, 0]
-        return solved.x[:, 0, :-1], prices[:, -1:] - prices[:, :-1]
+        awarded, prices = solved.x[:, 0], solved.segment_prices[:, 0]  # of the only period
+        return awarded[:, BIDDERS], prices[:, HUB, None] - prices[:, BIDDERS]

@@ -19,10 +19,23 @@ __all__ = ["Offers", "checked_offers", "summed_blocks", "supply_curve", "truthfu
 
 @dataclass(frozen=True, eq=False)
 class Offers:
-    """Each unit offers the marginal price `a + 2·b·P`, up to `capacity` MW (by default, all).
+    """Each unit offers the marginal price `a + 2·b·P` for an output of P MW, with optional steps.
 
-    Each array is (units,), (periods, units) or (copies, periods or 1, units). The price can also
-    step up by `step_rise` at the outputs `step_mw`, which have a last axis for the steps.
+    Each array is one number, (units,), (periods, units) or (copies, periods or 1, units). Those for
+    steps have one more axis, at the end.
+
+    Attributes:
+        a: The price per MWh at no output.
+        b: Half the rise in that price for each MW. It must not be negative.
+        capacity: The most MW on offer. By default, all that is available.
+        step_mw: The outputs at which the price steps up, in order.
+        step_rise: The height of each step, per MWh.
+
+    Example:
+        >>> import gridbid
+        >>> offers = gridbid.Offers(a=[14, 15, 25, 30, 10], b=0)
+        >>> gridbid.clear("five_bus", offers, demand=100).prices.round(2).tolist()
+        [[10.0, 10.0, 10.0, 10.0, 10.0]]
     """
 
     a: Any
@@ -48,22 +61,25 @@ class Offers:
 
     @property
     def steps(self) -> int:
+        """How many steps each offer has, which is one fewer than its blocks."""
         return 0 if self.step_mw is None else np.shape(self.step_mw)[-1]
 
     def marginal(self, output: Array) -> Array:
-        """The price of the last MW."""
+        """(..., units) price per MWh of the last MW, at (..., units) MW of `output`."""
         line = self.a + 2 * self.b * output
         return line + step_height(output, self.step_mw, self.step_rise) if self.steps else line
 
     def area(self, output: Array) -> Array:
+        """(..., units) money per hour under the curves, up to (..., units) MW of `output`."""
         line = (self.a + self.b * output) * output
         return line + step_area(output, self.step_mw, self.step_rise) if self.steps else line
 
     def first_copy(self) -> "Offers":
+        """The first of a batch of offers, without the axis for copies."""
         return Offers(*(None if v is None else v[0] for v in vars(self).values()))
 
     def by_block(self, mw: Array) -> Array:
-        """Splits outputs into the part within each block: all units' first blocks, then their second..."""
+        """Splits (..., units) `mw` among the blocks: all units' first blocks, then their second..."""
         if not self.steps:
             return mw
         edges = np.moveaxis(self.step_mw, -1, 0)
@@ -85,17 +101,14 @@ class Offers:
         return _side_by_side(starts), np.tile(self.b, self.steps + 1)
 
     def segments(self, min_mw: Array) -> Segments:
+        """A batch of offers as one segment for each block, for units that must run at (units,) `min_mw`."""
         least, most = self.by_block(np.minimum(min_mw, self.capacity)), self.by_block(self.capacity)
-        return Segments(
-            *self.lines(),
-            least,
-            most,
-            most - np.minimum(least, 0),
-            np.zeros((1, 1, most.shape[-1])),
-        )
+        a, b = self.lines()
+        size, anchor = most - np.minimum(least, 0), np.zeros((1, 1, most.shape[-1]))
+        return Segments(a, b, least, most, size, anchor)
 
     def joined(self, other: "Offers") -> "Offers":
-        """These units, then the other's, which have no steps."""
+        """A batch of these units, then those of `other`, which have no steps."""
         pairs = [(self.a, other.a), (self.b, other.b), (self.capacity, other.capacity)]
         more = [(0, 0), (0, 0), (0, other.a.shape[-1]), (0, 0)]
         steps = [np.pad(v, more) for v in (self.step_mw, self.step_rise)] if self.steps else []
@@ -108,7 +121,7 @@ def _side_by_side(arrays: Sequence[Array]) -> Array:
 
 
 def summed_blocks(values: Array, units: int) -> Array:
-    """The inverse of `Offers.by_block`."""
+    """(..., `units`): the sum of `values` over each unit's blocks. It undoes `Offers.by_block`."""
     return (
         values
         if values.shape[-1] == units
@@ -117,7 +130,10 @@ def summed_blocks(values: Array, units: int) -> Array:
 
 
 def truthful(case: Case, capacity: Array | None = None) -> Offers:
-    """True costs, as (1, 1, units) arrays. `capacity` is by default that of the case's first day."""
+    """The true costs of `case` as offers, in (1, 1, units) arrays.
+
+    `capacity` is (copies, periods or 1, units) MW, and by default that of the case's first day.
+    """
     units = case.units
     a, b, mw, rise = (
         v[None, None] for v in (units.cost_a, units.cost_b, units.step_mw, units.step_rise)
@@ -128,7 +144,17 @@ def truthful(case: Case, capacity: Array | None = None) -> Offers:
 def checked_offers(
     case: Case, offers: Offers, periods: int, available: Array | None = None
 ) -> Offers:
-    """The user's offers as (copies, periods, units) arrays, within the `available` MW."""
+    """A user's offers as a batch: arrays of (copies or 1, periods or 1, units).
+
+    Args:
+        case: The grid.
+        offers: In any shape that `Offers` allows.
+        periods: How many the day has.
+        available: (..., units) MW to which capacity is cut. By default the units' own.
+
+    Raises:
+        InputError: If a shape is wrong, a curve falls, or a capacity is negative or too large.
+    """
     if not isinstance(offers, Offers):
         raise InputError(f"offers must be gridbid.Offers(a, b), not {type(offers).__name__}.")
     available = case.units.available_mw if available is None else available
@@ -154,10 +180,11 @@ def checked_offers(
                     [_by_unit(case, f"Each step of Offers.{name}", v, periods) for v in each], -1
                 )
             )
-        if steps[0].shape[-1] != steps[1].shape[-1]:
+        step_mw, step_rise = steps
+        if step_mw.shape[-1] != step_rise.shape[-1]:
             raise InputError("Offers.step_mw and Offers.step_rise have different numbers of steps.")
-        faults["steps that are out of order"] = (np.diff(steps[0], prepend=0) < 0).any(axis=-1)
-        faults["a step down in price"] = (steps[1] < 0).any(axis=-1)
+        faults["steps that are out of order"] = (np.diff(step_mw, prepend=0) < 0).any(axis=-1)
+        faults["a step down in price"] = (step_rise < 0).any(axis=-1)
     if len({len(v) for v in (a, b, capacity, *steps)} - {1}) > 1:
         raise InputError("The arrays of the offers have different numbers of copies.")
     for fault, wrong in faults.items():
@@ -179,7 +206,7 @@ def _by_unit(case: Case, what: str, values: ArrayLike, periods: int) -> Array:
 
 
 def supply_curve(offers: Offers) -> Array:
-    """Rows of MW and price: the corners of the summed curve of one period's (units,) offers."""
+    """(2, corners) MW and price per MWh of the summed curve of one period's (units,) `offers`."""
     (a, b), mw = offers.lines(), offers.by_block(offers.capacity)
     a, b, mw = (np.asarray(v, float)[mw > 0] for v in (a, b, mw))
     if not len(mw):

@@ -17,17 +17,17 @@ PricingRule = Callable[["Clearing"], Array]
 
 
 def uniform(cleared: "Clearing") -> Array:
-    """Revenue per hour, by period and unit, with all output paid the price at its node."""
+    """(periods, units) revenue per hour of `cleared`, with all output paid the price at its node."""
     return cleared.unit_prices * cleared.dispatch
 
 
 def pay_as_bid(cleared: "Clearing") -> Array:
-    """Revenue per hour, by period and unit, with all output paid the unit's marginal offer."""
+    """(periods, units) revenue per hour of `cleared`, with all output paid the unit's marginal offer."""
     return cleared.offers.marginal(cleared.dispatch) * cleared.dispatch
 
 
 def pay_as_curve(cleared: "Clearing") -> Array:
-    """Revenue per hour, by period and unit: the area under the unit's offer curve."""
+    """(periods, units) revenue per hour of `cleared`: the area under each unit's offer curve."""
     return cleared.offers.area(cleared.dispatch)
 
 

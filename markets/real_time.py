@@ -25,7 +25,15 @@ RULES = ("physical", "acewem")
 
 
 class Settlement(NamedTuple):
-    """(copies, periods, units), then (copies, periods)."""
+    """What the real-time market pays.
+
+    Attributes:
+        inc, dec: (copies, periods, units) MW of accepted increases and decreases.
+        revenue: (copies, periods, units) money per hour, negative where a unit pays.
+        profit: That revenue, less the change in true cost.
+        inc_price: (copies, periods) the highest accepted offer per MWh, or NaN if there is none.
+        dec_price: Likewise, the lowest accepted bid.
+    """
 
     inc: Array
     dec: Array
@@ -37,61 +45,87 @@ class Settlement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Redispatch(NodalView):
-    """A cleared real-time market. Money is per hour, on top of the day-ahead settlement."""
+    """A cleared real-time market. Money is per hour, on top of the day-ahead settlement.
+
+    Arrays are (periods, ...), or (copies, periods, ...) for a batch.
+
+    Attributes:
+        case: The grid.
+        position: (periods, units) MW of the day-ahead dispatch.
+        solved: The dispatch by segment, of all copies.
+        settlement: The payments of all copies.
+        copy: Which of the batch this shows, or `...` for all.
+    """
 
     case: Case
-    position: Array  # the day-ahead dispatch
+    position: Array
     solved: AnyDispatch
     settlement: Settlement
     copy: int | EllipsisType = ...
 
     @cached_property
     def dispatch(self) -> Array:
-        """Final output. It also falls short of the position where capacity was lost."""
+        """(periods, units) final MW. They also fall short of the position where capacity was lost."""
         return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
 
     @property
     def unit_prices(self) -> Array:
+        """(periods, units) price per MWh at each unit's node."""
         return self.solved.segment_prices[self.copy][..., : len(self.case.unit_names)]
 
     @property
     def inc(self) -> Array:
+        """(periods, units) MW of accepted increases."""
         return self.settlement.inc[self.copy]
 
     @property
     def dec(self) -> Array:
+        """(periods, units) MW of accepted decreases."""
         return self.settlement.dec[self.copy]
 
     @property
     def revenue(self) -> Array:
+        """(periods, units) money per hour: INC less DEC, less the buying back of lost capacity."""
         return self.settlement.revenue[self.copy]
 
     @property
     def profit(self) -> Array:
+        """(periods, units) money per hour: revenue, less the change in true cost."""
         return self.settlement.profit[self.copy]
 
     @property
     def inc_price(self) -> Array:
-        """The highest accepted offer in each period, or NaN if there is none."""
+        """(periods,) the highest accepted offer per MWh, or NaN if there is none."""
         return self.settlement.inc_price[self.copy]
 
     @property
     def dec_price(self) -> Array:
-        """The lowest accepted bid in each period, or NaN if there is none."""
+        """(periods,) the lowest accepted bid per MWh, or NaN if there is none."""
         return self.settlement.dec_price[self.copy]
 
     @property
     def cost(self) -> Array:
+        """(periods,) true cost of the final dispatch per hour, without shedding."""
         return self.case.units.cost(self.dispatch).sum(axis=-1)
 
     @property
     def redispatch_cost(self) -> Array:
-        """What the operator pays, net."""
+        """(periods,) money per hour that the operator pays, net."""
         return self.revenue.sum(axis=-1)
 
 
 class RealTimeAuction:
-    """Clears batches, with arrays over (copies, periods or 1, units) and no input checks."""
+    """Clears batches of INC and DEC bids, with no checks on their arrays.
+
+    Args:
+        case: The grid.
+        rule: "physical" or "acewem", as the `redispatch_rule` of `clear_real_time`.
+        pricing: "uniform", "pay_as_bid" or "pay_as_curve".
+        engine: "clarabel" or "compiled".
+        shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
+        most: (units,) the most MW that each unit ever offers. By default what is available.
+        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+    """
 
     def __init__(
         self,
@@ -124,20 +158,27 @@ class RealTimeAuction:
         levels: Array,
         capacity: Array,
     ) -> Redispatch:
-        """`position` and `offers` are from the day-ahead market."""
+        """Clears and settles every period. Arrays by unit are (copies or 1, periods or 1, units).
+
+        Args:
+            position: MW sold day-ahead.
+            offers: The day-ahead offers.
+            inc: Offers to increase, with steps just where the true costs have them.
+            dec: Likewise, bids to decrease.
+            levels: (copies or 1, periods or 1, series) demand.
+            capacity: MW that are available now.
+        """
         from .dispatch.compiled.redispatch import Bids, settle, stack
 
         # Each block of a stepwise cost takes part as a unit of its own.
         units, true = len(self.case.unit_names), truthful(self.case)
-        ahead = offers.a, offers.b
+        ahead_a, ahead_b = offers.a, offers.b
         if offers.steps or true.steps:
             starts = np.concatenate([np.zeros(units), *self.case.units.step_mw.T]).reshape(
                 -1, units
             )
-            ahead = (
-                np.concatenate([offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts], -1),
-                np.tile(offers.b, len(starts)),
-            )
+            at_starts = [offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts]
+            ahead_a, ahead_b = np.concatenate(at_starts, -1), np.tile(offers.b, len(starts))
         if true.steps and not self.acewem:
             held = np.minimum(position, capacity)
             dec = replace(
@@ -146,33 +187,38 @@ class RealTimeAuction:
         arrays = (
             true.by_block(position),
             true.by_block(capacity),
-            *ahead,
+            ahead_a,
+            ahead_b,
             *inc.lines(),
             *dec.lines(),
         )
         bids = Bids(*(np.require(v, float, ("C", "W")) for v in arrays))
-        rows = tuple(max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
-        curves = np.empty((5, *rows, 2 * bids.capacity.shape[2]))
-        stack(
-            bids, true.by_block(self.case.units.min_mw).astype(float).ravel(), self.acewem, curves
-        )
-        a, b, lo, hi, anchor = curves
-        solved = self.operator.solve(
-            Segments(a, b, lo, hi, np.tile(bids.capacity, 2), anchor), levels
-        )
+        copies, periods = (max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
+        blocks, min_mw = bids.capacity.shape[-1], true.by_block(self.case.units.min_mw)
 
-        by_block, by_period = np.empty((4, *rows, bids.capacity.shape[2])), np.empty((2, *rows))
+        # The kernels fill one array for several fields, which is one allocation and one sum.
+        stacked = np.empty((5, copies, periods, 2 * blocks))
+        stack(bids, min_mw.astype(float).ravel(), self.acewem, stacked)
+        a, b, lo, hi, anchor = stacked
+        segments = Segments(a, b, lo, hi, size=np.tile(bids.capacity, 2), anchor=anchor)
+        solved = self.operator.solve(segments, levels)
+
+        amounts, marginal = np.empty((4, copies, periods, blocks)), np.empty((2, copies, periods))
         costs, pricing = np.vstack([v.ravel() for v in true.lines()]), PRICING.index(self.pricing)
         settle(
-            bids, costs, self.acewem, pricing, solved.x, solved.segment_prices, by_block, by_period
+            bids, costs, self.acewem, pricing, solved.x, solved.segment_prices, amounts, marginal
         )
-        return Redispatch(
-            self.case, position, solved, Settlement(*summed_blocks(by_block, units), *by_period)
-        )
+        inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, units)
+        inc_price, dec_price = marginal
+        settlement = Settlement(inc_mw, dec_mw, revenue, profit, inc_price, dec_price)
+        return Redispatch(self.case, position, solved, settlement)
 
 
 def truthful_dec(case: Case, rule: str) -> Offers:
-    """The thesis pays all volume at the marginal bid, so only half the slope breaks even."""
+    """The DEC bids at which the units of `case` break even, under this redispatch `rule`.
+
+    They are the true costs. But "acewem" pays all volume at the marginal bid, so it halves the slope.
+    """
     true = truthful(case)
     return replace(true, b=true.b / 2) if rule == "acewem" else true
 
@@ -197,13 +243,36 @@ def clear_real_time(
     pricing: str | None = None,
     engine: str = "clarabel",
 ) -> Redispatch:
-    """Redispatches the result of `clear`. Bids are truthful, and the rest as forecast, by default."""
+    """Redispatches a cleared day, to meet actual demand within the grid's limits.
+
+    Args:
+        day_ahead: The result of `clear`.
+        inc: Offers to increase output. By default, truthful ones.
+        dec: Bids to decrease it, which is what a unit pays back. By default, truthful ones.
+        demand: Total MW, as one number or one per period, or else (periods, loads) MW. By default,
+            as forecast.
+        capacity: (units,) or (periods, units) MW that are available. By default, as forecast.
+        redispatch_rule: "physical" reads each curve from the unit's position. "acewem" follows
+            Kiose (2015), where each starts again at zero.
+        pricing: "uniform", "pay_as_bid" or "pay_as_curve". By default, that of `day_ahead`.
+        engine: "clarabel" or "compiled".
+
+    Returns:
+        The changes, and their settlement on top of the day-ahead one.
+
+    Raises:
+        InputError: If an input is wrong, or no dispatch fits even with shedding.
+
+    Example:
+        >>> import gridbid
+        >>> day_ahead = gridbid.clear("five_bus", demand=100)
+        >>> gridbid.clear_real_time(day_ahead, demand=120).inc.round(1).tolist()
+        [[0.0, 0.0, 0.0, 0.0, 20.0]]
+    """
     if not isinstance(day_ahead, Clearing):
         raise InputError("clear_real_time starts from the result of gridbid.clear.")
-    case, position = (
-        day_ahead.case,
-        summed_blocks(day_ahead.solved.x, len(day_ahead.case.unit_names)),
-    )
+    case = day_ahead.case
+    position = summed_blocks(day_ahead.solved.x, len(case.unit_names))
     periods = position.shape[1]
     levels, shares = day_ahead.levels, day_ahead.shares
     if demand is not None:

@@ -26,7 +26,14 @@ __all__ = [
 
 
 class Right(NamedTuple):
-    """Injects `mw` at `source` and withdraws it at `sink`. An unbalanced right withdraws less."""
+    """A financial transmission right.
+
+    Attributes:
+        source: The name of the node where it injects.
+        sink: The name of the node where it withdraws.
+        mw: What it injects.
+        withdrawn_mw: What an unbalanced right withdraws, which is less. By default, `mw`.
+    """
 
     source: str
     sink: str
@@ -35,22 +42,40 @@ class Right(NamedTuple):
 
 
 class Award(NamedTuple):
-    rights: list[Right]  # one for each bid
-    prices: Array  # by bid, per MW injected and per hour
-    nodal_prices: Array  # whose differences those are
-    revenue: float  # per hour
+    """The result of an auction of rights.
+
+    Attributes:
+        rights: What each bid won.
+        prices: (bids,) per MW injected and per hour.
+        nodal_prices: (nodes,) whose differences those are.
+        revenue: Money per hour that the winners pay.
+    """
+
+    rights: list[Right]
+    prices: Array
+    nodal_prices: Array
+    revenue: float
 
 
 class Payout(NamedTuple):
-    """Money per hour, as (periods, rights) and (periods,)."""
+    """What rights are paid. It is negative where the holder pays.
+
+    Attributes:
+        owed: (periods, rights) money per hour.
+        paid: The same, after any scaling down.
+        scale: (periods,) the share of claims that is paid, below 1 where the account was short.
+    """
 
     owed: Array
     paid: Array
-    scale: Array  # below 1 where the account was short
+    scale: Array
 
 
 def withdrawals(case: Case, rights: Sequence[Right]) -> Array:
-    """(rights, nodes): MW withdrawn, negative at the source. A right pays this times the prices."""
+    """(rights, nodes) MW that `rights` withdraw in `case`, negative at the source.
+
+    A right pays this times the prices.
+    """
     table = np.zeros((len(rights), len(case.node_names)))
     for row, given in zip(table, rights, strict=True):
         right = Right(*given)
@@ -68,16 +93,29 @@ def withdrawals(case: Case, rights: Sequence[Right]) -> Array:
 def fitting(
     case: Case, withdrawn: Any, losses: bool, free_disposal: bool | None
 ) -> tuple[Any, Any]:
-    """The wires, and the balance that makes them carry a (1, nodes) pattern of withdrawals."""
+    """States in cvxpy that the grid carries a pattern of withdrawals.
+
+    Args:
+        case: The grid.
+        withdrawn: (1, nodes) MW, as an array or a cvxpy expression.
+        losses: Whether the loss blocks apply.
+        free_disposal: Whether power may be left over, if `losses` apply. None for the case's setting.
+
+    Returns:
+        The `FlowModel`, with its rules, and the constraint that balances each node.
+    """
     from .dispatch.flows import FlowModel, circuits_of
 
-    wires = FlowModel(circuits_of(case), 1, losses)
-    wires.constrain()
-    if not wires.circuits.names:
+    network = FlowModel(circuits_of(case), 1, losses)
+    network.constrain()
+    if not network.circuits.names:
         raise InputError(f"{case.name} has no branches or links, so it has no transmission rights.")
     # Without losses nothing is left over, and equality lets prices take either sign.
     spill = (case.settings.free_disposal if free_disposal is None else free_disposal) and losses
-    return wires, withdrawn - wires.arriving <= 0 if spill else withdrawn - wires.arriving == 0
+    return (
+        network,
+        withdrawn - network.arriving <= 0 if spill else withdrawn - network.arriving == 0,
+    )
 
 
 def feasible_flows(
@@ -87,13 +125,20 @@ def feasible_flows(
     losses: bool = True,
     free_disposal: bool | None = None,
 ) -> Array | None:
-    """Flows on the branches, then links, that carry all the rights at once. None if none can."""
+    """(branches then links,) MW of flow that carry all the rights at once. None if none can.
+
+    Args:
+        case: A `Case`, a built-in name, a folder or a file.
+        rights: The rights to carry.
+        losses: Whether the loss blocks apply.
+        free_disposal: Whether power may be left over, if `losses` apply. None for the case's setting.
+    """
     import cvxpy as cp
 
     from .dispatch.solver import EXACT, run_clarabel
 
     case = load_grid(case)
-    wires, balance = fitting(
+    network, balance = fitting(
         case, withdrawals(case, rights).sum(axis=0, keepdims=True), losses, free_disposal
     )
     # A pattern on the very edge of what fits leaves the solver no room, so minimise the misfit.
@@ -102,12 +147,12 @@ def feasible_flows(
         if isinstance(balance, cp.Zero | cp.constraints.Equality)
         else cp.pos(balance.expr)
     )
-    lost = cp.sum(wires.lost_forwards + wires.lost_backwards)
-    problem = cp.Problem(cp.Minimize(cp.sum(misfit) + 1e-3 * lost), list(wires.rules.values()))
+    lost = cp.sum(network.lost_forwards + network.lost_backwards)
+    problem = cp.Problem(cp.Minimize(cp.sum(misfit) + 1e-3 * lost), list(network.rules.values()))
     if not run_clarabel(problem, **EXACT):
         return None
-    flows = wires.flows.value
-    wasted = losses and lost.value > wires.circuits.physical_losses(flows).sum() + 1e-5
+    flows = network.flows.value
+    wasted = losses and lost.value > network.circuits.physical_losses(flows).sum() + 1e-5
     return None if wasted or misfit.value.sum() > 1e-5 else flows[0]
 
 
@@ -120,7 +165,12 @@ def simultaneously_feasible(
 ) -> bool:
     """Whether the rights together fit the limits and security constraints.
 
-    Balanced rights supply no losses, so on a lossy grid test them with `losses=False`.
+    Args:
+        case: A `Case`, a built-in name, a folder or a file.
+        rights: The rights to carry.
+        losses: Whether the loss blocks apply. Balanced rights supply no losses, so on a
+            lossy grid test them with False.
+        free_disposal: Whether power may be left over, if `losses` apply. None for the case's setting.
     """
     return feasible_flows(case, rights, losses=losses, free_disposal=free_disposal) is not None
 
@@ -133,7 +183,28 @@ def auction_rights(
     losses: bool = True,
     free_disposal: bool | None = None,
 ) -> Award:
-    """Awards the feasible shares of `bids` that are worth most, at `prices` per MW and hour."""
+    """Awards the feasible shares of the bids that are worth most. Equal bids share by size.
+
+    Args:
+        case: A `Case`, a built-in name, a folder or a file.
+        bids: The rights that are asked for.
+        prices: (bids,) the most that each will pay, per MW injected and per hour.
+        losses: Whether the loss blocks apply.
+        free_disposal: Whether power may be left over, if `losses` apply. None for the case's setting.
+
+    Returns:
+        What each bid won, and the clearing prices.
+
+    Raises:
+        InputError: If a bid is wrong, or no set of rights fits the grid.
+
+    Example:
+        A bid for more than the grid can carry is cut, and sets the price.
+
+        >>> award = auction_rights("five_bus", [Right("Bus1", "Bus2", 1000)], prices=[5])
+        >>> round(award.rights[0].mw), award.prices.round(1).tolist()
+        (373, [5.0])
+    """
     import cvxpy as cp
 
     from .dispatch.solver import EXACT, run_clarabel
@@ -145,8 +216,8 @@ def auction_rights(
     mw = np.array([Right(*bid).mw for bid in bids], float)
     per_mw = table / np.maximum(mw, 1e-12)[:, None]
     awarded = cp.Variable((1, len(bids)))
-    wires, balance = fitting(case, awarded @ per_mw, losses, free_disposal)
-    rules = [balance, awarded >= 0, awarded <= mw[None], *wires.rules.values()]
+    network, balance = fitting(case, awarded @ per_mw, losses, free_disposal)
+    rules = [balance, awarded >= 0, awarded <= mw[None], *network.rules.values()]
     # A slight slope shares equal bids in proportion to their size.
     ties = cp.square(awarded) @ (1e-5 / np.maximum(mw, 1e-3))
     if not run_clarabel(cp.Problem(cp.Maximize(cp.sum(awarded @ value - ties)), rules), **EXACT):
@@ -160,7 +231,10 @@ def auction_rights(
 
 
 def scaled_down(owed: Array, account: Array) -> Payout:
-    """Holders who owe pay in full. If the account is still short, the others are paid pro rata."""
+    """Pays (periods, rights) money that is `owed` from an `account` of (periods,) money.
+
+    Holders who owe pay in full. If the account is still short, the others are paid pro rata.
+    """
     claims, funds = np.maximum(owed, 0).sum(axis=-1), account - np.minimum(owed, 0).sum(axis=-1)
     scale = np.clip(np.divide(funds, claims, out=np.ones(claims.shape), where=claims > 1e-9), 0, 1)
     return Payout(owed, np.where(owed > 0, owed * scale[..., None], owed), scale)
@@ -169,6 +243,12 @@ def scaled_down(owed: Array, account: Array) -> Payout:
 def settle_rights(
     result: Clearing, rights: Sequence[Right], account: Array | None = None
 ) -> Payout:
-    """Pays rights from `account`, per hour in each period: by default, the congestion rent."""
+    """Pays rights the differences in a cleared day's prices, as far as the account allows.
+
+    Args:
+        result: The cleared day.
+        rights: The rights that are held.
+        account: (periods,) money per hour. By default, the congestion rent.
+    """
     funds = result.congestion_rent if account is None else finite("account", account)
     return scaled_down(result.prices @ withdrawals(result.case, rights).T, funds)

@@ -14,9 +14,8 @@ if TYPE_CHECKING:
 __all__ = ["Audit", "cost_gap", "dispatch_gaps"]
 
 COST_TOLERANCE, PRICE_TOLERANCE = 1e-6, 0.01
-INSIDE = (
-    0.01  # MW. Clarabel cannot tell a segment or line this near its limit from one that is at it
-)
+# MW. Clarabel cannot tell a segment or line this near its limit from one that is at it.
+INSIDE = 0.01
 
 
 @dataclass
@@ -36,7 +35,7 @@ class Audit:
     periods: int = 0
 
     def add(self, cost_gap: float, price_gap: float, periods: int) -> None:
-        """Takes in the gaps of some periods."""
+        """Takes in the largest `cost_gap` and `price_gap` of some more `periods`. NaN is infinite."""
         cost_gap, price_gap = np.nan_to_num([cost_gap, price_gap], nan=np.inf, posinf=np.inf)
         self.cost_gap = max(self.cost_gap, float(cost_gap))
         self.price_gap = max(self.price_gap, float(price_gap))
@@ -52,7 +51,14 @@ def cost_gap(ours: Array, proven: Array, theirs: Array, size: Array) -> float:
 def dispatch_gaps(
     engine: "ClarabelEngine", segments: Segments, levels: Array, ours: Solution
 ) -> tuple[float, float]:
-    """The cost gap and price gap of one copy's periods, as `Audit` defines them."""
+    """The cost gap and price gap of one copy's periods, as `Audit` defines them.
+
+    Args:
+        engine: Clarabel's model of the program, at full accuracy.
+        segments: The offers, as (1, periods, segments).
+        levels: (1, periods, series) demand.
+        ours: The answer to check.
+    """
     from .model import all_segments
 
     p, theirs = engine.program, engine.solve(segments, levels)
@@ -61,7 +67,7 @@ def dispatch_gaps(
     a, b, lo, hi = all_segments(p, segments, levels)
     x, their_x = (np.hstack([answer.x[0], answer.slack[0]]) for answer in (ours, theirs))
     dual, load = ours.dual[0], levels[0] @ p.spread_rows
-    costs = [((a + b * mw) * mw).sum(axis=1) for mw in (x, their_x)]
+    our_cost, their_cost = (((a + b * mw) * mw).sum(axis=1) for mw in (x, their_x))
     proven = _dual_value(p, a, b, lo, hi, load, dual)
     # Gross, so that a cost near zero does not make a rounding error look large.
     size = np.abs((a + b * x) * x).sum(axis=1) + np.abs(x).sum(axis=1)
@@ -71,7 +77,7 @@ def dispatch_gaps(
     inside = (x > lo + INSIDE) & (x < hi - INSIDE)
     unique = np.array([_unique_prices(p, *masks) for masks in zip(at_limit, inside, strict=True)])
     price_gaps = np.abs((dual - theirs.dual[0]) @ p.factors)
-    return cost_gap(costs[0], proven, costs[1], size), float(price_gaps[unique].max(initial=0))
+    return cost_gap(our_cost, proven, their_cost, size), float(price_gaps[unique].max(initial=0))
 
 
 def _dual_value(

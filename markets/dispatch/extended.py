@@ -26,12 +26,19 @@ LAST_MW = 1e-5  # the share of demand that is taken off, to find the price of th
 
 
 class Model(NamedTuple):
-    """What a user's `constraints` function gets. Expressions are MW, with a row per period."""
+    """What a user's `constraints` function gets. Its cvxpy expressions are in MW.
+
+    Attributes:
+        case: The grid.
+        output: (periods, units).
+        flows: (periods, branches then links).
+        shed: (periods, nodes).
+    """
 
     case: Case
-    output: Any  # by unit
-    flows: Any  # by branch, then link
-    shed: Any  # by node
+    output: Any
+    flows: Any
+    shed: Any
 
 
 AddedConstraints = Callable[[Model], Sequence[Any]]
@@ -39,13 +46,22 @@ AddedConstraints = Callable[[Model], Sequence[Any]]
 
 @dataclass(frozen=True, eq=False)
 class ExtendedEngine:
+    """Dispatches a grid with optional parts, by Clarabel, one copy at a time.
+
+    Attributes:
+        case: The grid.
+        unit: The unit of each segment.
+        line_limits: Whether the branches' limits and the constraints on flows apply.
+        added: A user's function that gives more constraints, or None.
+    """
+
     case: Case
-    unit: Array  # of each segment
+    unit: Array
     line_limits: bool
     added: AddedConstraints | None
 
     def solve(self, segments: Segments, demand: Array) -> FullDispatch:
-        """`demand` is (copies, periods, nodes)."""
+        """The dispatch of `segments` that meets (copies or 1, periods or 1, nodes) MW of `demand`."""
         copies, periods = (max(v.shape[axis] for v in (*segments, demand)) for axis in (0, 1))
         *curves, demand = (
             np.broadcast_to(v, (copies, periods, v.shape[2])) for v in (*segments, demand)
@@ -59,11 +75,10 @@ class ExtendedEngine:
     def _day(self, segments: Segments, demand: Array) -> dict[str, Array]:
         # As in the compiled engine: a slight slope shares ties, and pivoting it takes it out again.
         shared, _ = self._once(segments, demand, -2 * np.abs(demand))
-        pivoted = segments._replace(anchor=shared["x"]), shared["shed"] + shared["spill"]
-        amounts, prices = self._once(pivoted[0], demand, pivoted[1])
-        _, below = self._once(
-            pivoted[0], demand * (1 - LAST_MW) + self._first_mw(demand), pivoted[1], True
-        )
+        pivoted, slack = segments._replace(anchor=shared["x"]), shared["shed"] + shared["spill"]
+        amounts, prices = self._once(pivoted, demand, slack)
+        lower_demand = demand * (1 - LAST_MW) + self._first_mw(demand)
+        _, below = self._once(pivoted, lower_demand, slack, pricing=True)
         on_edge = np.abs(below["prices"] - prices["prices"]).max(axis=1) > 0.01
         for name in set(prices) - {"added_prices"}:
             prices[name][on_edge] = below[name][on_edge]
@@ -73,8 +88,8 @@ class ExtendedEngine:
         """A little demand where a part of the grid has none, so that its first offer sets the price."""
         circuits = circuits_of(self.case)
         ends = circuits.entering + circuits.leaving
-        _, part = connected_components(ends.T @ ends)
-        return 1e-3 * (by_node(np.abs(demand), part, len(part))[:, part] == 0)
+        _, component = connected_components(ends.T @ ends)
+        return 1e-3 * (by_node(np.abs(demand), component, len(component))[:, component] == 0)
 
     def _once(
         self, segments: Segments, demand: Array, slack: Array, pricing: bool = False
@@ -85,12 +100,14 @@ class ExtendedEngine:
         node, price = case.units.node[self.unit], np.full(demand.shape, case.shortage_price)
         must_run = by_node(np.maximum(lo, 0), node, nodes) + np.maximum(-demand, 0)
         # Shedding and spill are two more segments at each node, and `slack` is their anchor.
+        of_offers, of_slack = np.s_[:, : len(node)], np.s_[:, len(node) :]
+        of_shed, of_spill = np.s_[:, len(node) : -nodes], np.s_[:, -nodes:]
         least, most = (
             np.hstack([lo, 0 * demand, 0 * demand]),
             np.hstack([hi, np.maximum(demand, 0) * (1 + LAST_MW * pricing), must_run]),
         )
         b = np.hstack([b, 0 * demand, 0 * demand])
-        size = np.maximum(np.hstack([size, most[:, len(node) :]]), 1e-3)
+        size = np.maximum(np.hstack([size, most[of_slack]]), 1e-3)
         pull = np.maximum(TIE_RANGE / (2 * size) - b, 0)
         a = np.hstack([a, price, price]) - 2 * pull * np.hstack([anchor, slack, slack])
 
@@ -99,29 +116,29 @@ class ExtendedEngine:
         moved = cp.Variable(max(movable.sum(), 1))
         places = np.flatnonzero(movable) if movable.any() else np.array([-1])
         x = least + cp.reshape(moved @ picking(places, least.size), least.shape, order="C")
-        offered, shed, spill = x[:, : len(node)], x[:, len(node) : -nodes], x[:, -nodes:]
+        offered, shed, spill = x[of_offers], x[of_shed], x[of_spill]
         output = offered @ picking(self.unit, len(case.unit_names))
-        wires = FlowModel(circuits, periods, limits=self.line_limits)
+        network = FlowModel(circuits, periods, limits=self.line_limits)
         if self.line_limits:
-            wires.constrain(output)
-        supply = offered @ picking(node, nodes) + shed - spill + wires.arriving
+            network.constrain(output)
+        supply = offered @ picking(node, nodes) + shed - spill + network.arriving
         balance = demand - supply <= 0 if case.settings.free_disposal else demand - supply == 0
         spare = hi @ picking(self.unit, len(case.unit_names)) - output
-        reserve = ReserveMarket(case, wires, spare)
-        added = self._added(Model(case, output, wires.flows, shed))
-        rules = [balance, *wires.rules.values(), *reserve.rules, *added]
-        curves = (v.ravel()[places] for v in (a + 2 * (b + pull) * least, b + pull))
+        reserve = ReserveMarket(case, network, spare)
+        added = self._added(Model(case, output, network.flows, shed))
+        rules = [balance, *network.rules.values(), *reserve.rules, *added]
+        linear, quadratic = (v.ravel()[places] for v in (a + 2 * (b + pull) * least, b + pull))
         width = np.maximum((most - least).ravel()[places], 1e-9)
-        problem = least_cost(moved, next(curves), next(curves), 0, width, rules, reserve.cost)
+        problem = least_cost(moved, linear, quadratic, 0, width, rules, reserve.cost)
         if not (run_clarabel(problem, **EXACT) or run_clarabel(problem)):
             raise InputError(
                 f"No dispatch meets the constraints of {case.name}, even with load shedding."
             )
 
         mw = np.where(x.value - least < 1e-6, least, np.minimum(x.value, most))
-        flows, count, blocks = value_of(wires.flows), len(circuits.names), len(circuits.block_mw)
+        flows, count, blocks = value_of(network.flows), len(circuits.names), len(circuits.block_mw)
         losses, physical = (
-            value_of(wires.lost_forwards + wires.lost_backwards),
+            value_of(network.lost_forwards + network.lost_backwards),
             circuits.physical_losses(flows),
         )
         disposal = np.zeros(demand.shape)
@@ -129,33 +146,33 @@ class ExtendedEngine:
             # At a price of zero, wasting power in a line ties with disposing of it.
             losses, disposal = (
                 physical,
-                supply.value - value_of(wires.arriving) + circuits.arriving(flows) - demand,
+                supply.value - value_of(network.arriving) + circuits.arriving(flows) - demand,
             )
         # At a price of zero the solver leaves a little slack in the losses, which is not waste.
         wasted = (losses - physical > 1e-3) & (balance.dual_value < -0.01).any(axis=1)[:, None]
+        of_branches, of_links = np.s_[:, : circuits.ac], np.s_[:, circuits.ac :]
         amounts = {
-            "x": mw[:, : len(node)],
-            "shed": mw[:, len(node) : -nodes],
-            "spill": mw[:, -nodes:],
-            "flows": flows[:, : circuits.ac],
-            "link_flows": flows[:, circuits.ac :],
+            "x": mw[of_offers],
+            "shed": mw[of_shed],
+            "spill": mw[of_spill],
+            "flows": flows[of_branches],
+            "link_flows": flows[of_links],
             "losses": losses,
             "non_physical_losses": np.where(wasted, losses - physical, 0),
             "disposal": np.where(disposal > 1e-6, disposal, 0),
             "reserve": value_of(reserve.mw),
         }
         limits = np.zeros((periods, count))
-        limits[:, wires.limited] = wires.dual("most", len(wires.limited)) - wires.dual(
-            "least", len(wires.limited)
-        )
+        at_most, at_least = (network.dual(side, len(network.limited)) for side in ("most", "least"))
+        limits[:, network.limited] = at_most - at_least
         prices = {
             "prices": balance.dual_value,
-            "shadow_prices": limits[:, : circuits.ac],
-            "link_prices": limits[:, circuits.ac :],
+            "shadow_prices": limits[of_branches],
+            "link_prices": limits[of_links],
             "block_prices": np.stack(
-                [wires.dual(way, blocks) for way in ("forwards", "backwards")], 1
+                [network.dual(way, blocks) for way in ("forwards", "backwards")], 1
             ),
-            "constraint_prices": wires.dual("constraints", len(circuits.constraints.names)),
+            "constraint_prices": network.dual("constraints", len(circuits.constraints.names)),
             "reserve_prices": reserve.prices(),
             "added_prices": np.concatenate([np.zeros(0), *(np.ravel(r.dual_value) for r in added)]),
         }
@@ -172,7 +189,18 @@ class ExtendedEngine:
 
 
 class ReserveMarket:
-    """Each island holds enough reserve to lose any one link that sets the risk."""
+    """Each island holds enough reserve to lose any one link that sets the risk.
+
+    Args:
+        case: The grid, with its offers of reserve.
+        wires: The flows.
+        spare: (periods, units) MW that are offered but not dispatched, in cvxpy.
+
+    Attributes:
+        mw: (periods, offers) reserve that is bought.
+        cost: Its cost per hour, summed over the periods.
+        rules: The cvxpy constraints.
+    """
 
     def __init__(self, case: Case, wires: FlowModel, spare: Any) -> None:
         offers, links, periods = case.reserve, case.links, wires.rows

@@ -23,11 +23,22 @@ def picking(index: Array, size: int) -> Any:
 
 
 def by_row(values: Array, rows: int) -> Array:
+    """(rows, columns): the (columns,) `values`, repeated in each of `rows`."""
     return np.tile(values, (rows, 1))
 
 
 class Circuits:
-    """Branches, then links, as one list, with the constraints on their flows."""
+    """The branches of `case`, then its links, as one list, with the constraints on their flows.
+
+    Attributes:
+        ac: How many are branches.
+        leaving, entering: Sparse (circuits, nodes), 1 at each one's start, and at its end.
+        least, most: (circuits,) limits on the flow, in MW.
+        blocks: The loss blocks.
+        of_block: Sparse (blocks, circuits), 1 at each block's circuit.
+        block_start, block_mw: (blocks,) the flow at which each begins, and its width, in MW.
+        constraints: The case's constraints, then its N-1 limits.
+    """
 
     def __init__(self, case: Case) -> None:
         branches, links, blocks, nodes = (
@@ -104,9 +115,21 @@ def _with_security(case: Case, circuits: Circuits) -> Constraints:
 
 
 class FlowModel:
-    """Flows for `rows` independent periods or patterns. `arriving` is the net MW at each node.
+    """Flows in cvxpy. Kirchhoff's law applies to them as sent, and losses fall at the receiving end.
 
-    Kirchhoff's law applies to flows as sent, and losses fall at the receiving end.
+    Args:
+        circuits: The branches and links.
+        rows: How many independent periods or patterns there are.
+        losses: Whether the loss blocks apply.
+        limits: Whether the branches' limits apply. Those of links always do.
+
+    Attributes:
+        flows: (rows, circuits) MW as sent.
+        lost_forwards, lost_backwards: (rows, circuits) MW lost in each direction.
+        at_start, at_end: (rows, circuits) net MW delivered to each end.
+        arriving: (rows, nodes) net MW delivered to each node.
+        limited: The circuits whose limits apply.
+        rules: The cvxpy constraints, by name.
     """
 
     def __init__(
@@ -161,8 +184,10 @@ class FlowModel:
             self.rules["constraints"] = total <= by_row(rules.limit[used], self.rows)
 
     def dual(self, rule: str, columns: int) -> Array:
+        """(rows, `columns`) multipliers of the solved `rule`, or zeros if there is no such rule."""
         return self.rules[rule].dual_value if rule in self.rules else np.zeros((self.rows, columns))
 
 
 def value_of(expression: Any) -> Array:
+    """The value of a solved cvxpy `expression`, or the array itself if it is a constant."""
     return np.asarray(getattr(expression, "value", expression))

@@ -25,6 +25,15 @@ QUICK = {
 
 
 class Model(NamedTuple):
+    """A day in cvxpy, with periods laid end to end.
+
+    Attributes:
+        problem: The problem to solve.
+        x: The variable for each segment's output above its lower bound.
+        balance: The islands' balance, whose dual is their price.
+        limits: A list with the constraint on the lines, or empty if there are none.
+    """
+
     problem: Any
     x: Any
     balance: Any
@@ -34,7 +43,10 @@ class Model(NamedTuple):
 def least_cost(
     x: Any, a: Any, b: Any, lo: Any, hi: Any, network: list[Any], other_cost: Any = 0
 ) -> Any:
-    """The auction. `network` ties the outputs to demand: by `state`, or with the optional parts."""
+    """The auction, as a cvxpy problem: minimise `a·x + b·x² + other_cost`, with x from `lo` to `hi`.
+
+    The constraints in `network` tie the outputs to demand: by `state`, or with the optional parts.
+    """
     offered_cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
     return cp.Problem(cp.Minimize(offered_cost + other_cost), [*network, x >= lo, x <= hi])
 
@@ -44,8 +56,13 @@ def state(
 ) -> Model:
     """A day on a lossless grid. All but the first two arguments may be cvxpy parameters.
 
-    `x` is each segment's output above its lower bound, in every period. `need` is the demand
-    that is left on each island, and `room` the capacity that is left in one direction of a line.
+    Args:
+        islands: The matrix that sums segments by period and island, from `by_period`.
+        lines: Likewise, for the flow in each watched direction of a line.
+        a, b: The cost of each segment's output above its lower bound, over all periods.
+        width: The most that this output can be.
+        need: The demand that is left on each island.
+        room: The capacity that is left on each row of `lines`.
     """
     x = cp.Variable(a.shape)
     balance = need - islands @ x == 0  # written this way round, its dual is the price
@@ -54,15 +71,15 @@ def state(
 
 
 def all_segments(p: Program, segments: Segments, levels: Array) -> list[Array]:
-    """(a, b, lo, hi) by period and segment, with those that shed and spill."""
-    a, b, lo, hi = (v[0] for v in segments[:4])
+    """One copy's a, b, lo and hi as (periods, segments), with those of `p` that shed and spill."""
+    a, b, lo, hi = segments.a[0], segments.b[0], segments.lo[0], segments.hi[0]
     if p.lean:
         return [a, b, lo, hi]
+    offer_nodes, shed_nodes, spill_nodes = np.split(p.node, [p.offered, p.offered + p.sheds])
     demand = levels[0] @ p.spread
     must_run = np.maximum(-demand, 0)
-    np.add.at(must_run.T, p.node[: p.offered], np.maximum(lo, 0).T)
-    shed = np.maximum(demand, 0)[:, p.node[p.offered : p.offered + p.sheds]]
-    spill = must_run[:, p.node[p.offered + p.sheds :]]
+    np.add.at(must_run.T, offer_nodes, np.maximum(lo, 0).T)
+    shed, spill = np.maximum(demand, 0)[:, shed_nodes], must_run[:, spill_nodes]
     price = p.shortage_price
     return [
         np.hstack([a, np.full_like(shed, price), np.full_like(spill, -price)]),
@@ -84,7 +101,7 @@ def by_period(rows: Array, chosen: Array) -> Any:
 
 
 class ClarabelEngine:
-    """Solves all the periods of one copy in one problem: `quick`, or at full accuracy."""
+    """Solves all the periods of one copy of `program` at once: `quick`, or at full accuracy."""
 
     def __init__(self, program: Program, quick: bool) -> None:
         self.program = program
@@ -98,21 +115,26 @@ class ClarabelEngine:
         self._models: dict[int, tuple[Model, Prepared]] = {}
 
     def solve(self, segments: Segments, levels: Array) -> Solution | None:
-        """Clarabel's own answer, with the noise of an interior-point method."""
+        """Clarabel's own answer, with the noise of an interior-point method, or None if it fails.
+
+        `segments` and the demand `levels` are those of one copy, as (1, periods, ...).
+        """
         p = self.program
         a, b, lo, hi = all_segments(p, segments, levels)
         left = levels[0] @ p.spread_rows - lo @ p.matrix.T
-        need, room = left[:, : p.islands], self.limits + self.sign * left[:, p.islands + self.line]
+        line_rows = p.islands + self.line
+        need, room = left[:, : p.islands], self.limits + self.sign * left[:, line_rows]
         answer = self._within_limits(a + 2 * b * lo, b, hi - lo, need, room)
         if answer is None:
             return None
         x, price, shadow = answer
         dual = np.zeros_like(left)
         dual[:, : p.islands] = price
-        np.add.at(dual.T, p.islands + self.line, (-self.sign * shadow).T)
+        np.add.at(dual.T, line_rows, (-self.sign * shadow).T)
         x, slack = np.split(np.clip(lo + x, lo, hi)[None], [p.offered], axis=-1)
         solved = np.ones(x.shape[:2], bool)
-        return Solution(x, (dual @ p.matrix[:, : p.offered])[None], dual[None], slack, solved)
+        segment_prices = dual @ p.matrix[:, : p.offered]
+        return Solution(x, segment_prices[None], dual[None], slack, solved)
 
     def _within_limits(
         self, a: Array, b: Array, width: Array, need: Array, room: Array

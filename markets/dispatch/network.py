@@ -17,6 +17,16 @@ LINES_PER_CHUNK = 256  # bounds the memory that screening takes
 
 
 class Network:
+    """The lossless DC power flow on `branches`, among this many `nodes`.
+
+    Attributes:
+        incidence: Sparse (branches, nodes), 1 at a branch's start and -1 at its end.
+        islands: How many sets of nodes the branches join.
+        island: (nodes,) the island of each.
+        free: The nodes whose angles vary, which is all but each island's reference.
+        angle_flows: Sparse (branches, free nodes), from angles to flows.
+    """
+
     def __init__(self, branches: Branches, nodes: int) -> None:
         self.branches, self.nodes = branches, nodes
         lines = np.arange(len(branches.names))

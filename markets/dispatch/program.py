@@ -22,42 +22,88 @@ from .network import Network
 
 
 class Segments(NamedTuple):
-    """Arrays over (copies, periods, segments). Either of the first two axes may have length 1."""
+    """What is on offer, as (copies, periods, segments). Either of the first two may be 1.
+
+    Attributes:
+        a, b: The offered cost of x MW is `a·x + b·x²` per hour.
+        lo, hi: The bounds on x, in MW.
+        size: Equal offers share in proportion to these MW.
+        anchor: What they share is the move away from these MW.
+    """
 
     a: Array
     b: Array
     lo: Array
     hi: Array
-    size: Array  # equal offers share in proportion to this
-    anchor: Array  # and they share the move away from this
+    size: Array
+    anchor: Array
 
 
 class Program(NamedTuple):
-    """All that stays the same from day to day."""
+    """All that stays the same from day to day.
+
+    Attributes:
+        islands: How many of the first rows balance an island.
+        lines: The branch of each row after those.
+        factors: (rows, nodes) MW on each row from 1 MW injected at a node.
+        low, high: (rows,) limits in MW, infinite on a side that cannot bind.
+        node: The node of each offered, then shed, then spill segment.
+        offered: How many segments are offered.
+        sheds: How many shed load.
+        matrix: (rows, segments), which is `factors[:, node]`.
+        columns: Its transpose, contiguous.
+        reach: (rows,) the largest size of a factor.
+        spread: (series, nodes). Demand is `levels @ spread`.
+        spread_rows: (series, rows), which is `spread @ factors.T`.
+        shortage_price: The cost of shedding, per MWh.
+        lean: Whether it has no segments that shed or spill.
+    """
 
     islands: int
-    lines: Array  # the branch of each row after the islands'
-    factors: Array  # (rows, nodes)
-    low: Array  # (rows,)
+    lines: Array
+    factors: Array
+    low: Array
     high: Array
-    node: Array  # of each offered, then shed, then spill segment
+    node: Array
     offered: int
     sheds: int
-    matrix: Array  # factors[:, node]
-    columns: Array  # matrix.T, contiguous
-    reach: Array  # (rows,) the largest size of a factor
-    spread: Array  # (series, nodes): demand is levels @ spread
-    spread_rows: Array  # (series, rows)
+    matrix: Array
+    columns: Array
+    reach: Array
+    spread: Array
+    spread_rows: Array
     shortage_price: float
     lean: bool
 
 
 class Solution(NamedTuple):
-    x: Array  # (copies, periods, offered)
-    price: Array  # (copies, periods, offered) at each segment's node
-    dual: Array  # (copies, periods, rows): nodal prices are dual @ factors
-    slack: Array  # (copies, periods, shed and spill segments), negative for spill
-    solved: Array  # (copies, periods): the answer passed the optimality check
+    """An engine's answer to a program.
+
+    Attributes:
+        x: (copies, periods, offered) MW.
+        price: (copies, periods, offered) per MWh, at each segment's node.
+        dual: (copies, periods, rows) multipliers. Nodal prices are `dual @ factors`.
+        slack: (copies, periods, shed and spill segments) MW, negative for spill.
+        solved: (copies, periods) whether the answer passed the optimality check.
+    """
+
+    x: Array
+    price: Array
+    dual: Array
+    slack: Array
+    solved: Array
+
+
+def pick_periods(
+    segments: Segments, levels: Array, copy: Array | int, period: Array
+) -> tuple[Segments, Array]:
+    """The segments and levels at each pair of `copy` and `period`, as the periods of one copy."""
+
+    def pick(values: Array) -> Array:
+        copies, periods, _ = values.shape
+        return values[np.minimum(copy, copies - 1), np.minimum(period, periods - 1)][None]
+
+    return Segments(*map(pick, segments)), pick(levels)
 
 
 def make_program(
@@ -68,7 +114,16 @@ def make_program(
     shortage_price: float,
     slack_nodes: tuple[Array, Array] | None = None,
 ) -> Program:
-    """`slack_nodes` are those that can shed, and those that can spill."""
+    """The program of a grid.
+
+    Args:
+        network: The grid.
+        can_bind: (2, branches) whether each limit applies, backwards and forwards.
+        node: The node of each offered segment.
+        spread: (series, nodes) MW of demand for a level of 1.
+        shortage_price: The cost of shedding, per MWh.
+        slack_nodes: The nodes that can shed, and those that can spill. None for a lean program.
+    """
     shed_nodes, spill_nodes = slack_nodes or (node[:0], node[:0])
     lines = np.flatnonzero(can_bind.any(axis=0))
     factors = np.vstack([network.membership, network.shift_factors(lines)])
@@ -96,6 +151,7 @@ def make_program(
 
 
 def empty_solution(program: Program, copies: int, periods: int) -> Solution:
+    """Room for an answer to `program` over (`copies`, `periods`), with nothing solved."""
     shape = (copies, periods)
     return Solution(
         x=np.empty((*shape, program.offered)),

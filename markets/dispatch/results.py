@@ -14,6 +14,8 @@ from .program import Program, Solution
 
 
 class SolvedProgram(NamedTuple):
+    """A `program`, its `solution`, and the (copies or 1, periods or 1, series) demand `levels`."""
+
     program: Program
     solution: Solution
     levels: Array
@@ -21,7 +23,13 @@ class SolvedProgram(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Arrays are (copies, periods, ...). `short` holds the periods where `main` is not solved."""
+    """The dispatch of a grid with no optional parts.
+
+    Attributes:
+        network: The DC power flow.
+        main: The lean program's answer.
+        short: The full program's, as one copy, for any periods where `main` is not solved.
+    """
 
     network: Network
     main: SolvedProgram
@@ -35,27 +43,33 @@ class Dispatch:
 
     @cached_property
     def x(self) -> Array:
+        """(copies, periods, segments) MW."""
         return self._merged(lambda p, s, levels: s.x)
 
     @cached_property
     def segment_prices(self) -> Array:
+        """(copies, periods, segments) price per MWh at each segment's node."""
         return self._merged(lambda p, s, levels: s.price)
 
     @cached_property
     def prices(self) -> Array:
+        """(copies, periods, nodes) prices per MWh."""
         return self._merged(lambda p, s, levels: s.dual @ p.factors)
 
     @cached_property
     def demand(self) -> Array:
+        """(copies, periods, nodes) MW of demand, served or not."""
         demand = self.main.levels @ self.main.program.spread
         return np.broadcast_to(demand, (*self.x.shape[:2], self.network.nodes))
 
     @cached_property
     def shed(self) -> Array:
+        """(copies, periods, nodes) MW of demand that is not served."""
         return self._merged(lambda p, s, levels: self._slack(p, np.maximum(s.slack, 0)))
 
     @cached_property
     def spill(self) -> Array:
+        """(copies, periods, nodes) MW of must-run output that no load can take."""
         return self._merged(lambda p, s, levels: self._slack(p, np.maximum(-s.slack, 0)))
 
     def _slack(self, program: Program, slack: Array) -> Array:
@@ -63,17 +77,19 @@ class Dispatch:
 
     @cached_property
     def injection(self) -> Array:
+        """(copies, periods, nodes) net MW into the grid."""
         program = self.main.program
         output = by_node(self.x, program.node[: program.offered], self.network.nodes)
         return output + self.shed - self.spill - self.demand
 
     @cached_property
     def flows(self) -> Array:
+        """(copies, periods, branches) MW, positive from a branch's start to its end."""
         return self.network.flows(self.injection)
 
     @cached_property
     def shadow_prices(self) -> Array:
-        """By branch: the saving from 1 MW more capacity, signed as the flow that it limits."""
+        """(copies, periods, branches) hourly saving from 1 MW more capacity, signed as the flow."""
 
         def by_branch(p: Program, s: Solution, levels: Array) -> Array:
             prices = np.zeros((*s.solved.shape, len(self.network.branches.names)))
@@ -84,25 +100,35 @@ class Dispatch:
 
     @property
     def extended(self) -> "Extended":
-        """A lossless grid has none of the optional parts."""
+        """Zeros and empty arrays, since this grid has none of the optional parts."""
         by_branch, nodal, empty = 0 * self.flows, 0 * self.prices, self.x[..., :0]
-        blocks, added = np.stack([empty, empty], axis=2), empty[:, 0]
         return Extended(
-            empty, by_branch, by_branch, nodal, empty, nodal, empty, blocks, empty, added
+            link_flows=empty,
+            losses=by_branch,
+            non_physical_losses=by_branch,
+            disposal=nodal,
+            reserve=empty,
+            reserve_prices=nodal,
+            link_prices=empty,
+            block_prices=np.stack([empty, empty], axis=2),
+            constraint_prices=empty,
+            added_prices=empty[:, 0],
         )
 
     @cached_property
     def total_demand(self) -> Array:
+        """(copies, periods) MW of demand at all nodes."""
         total = self.main.levels @ self.main.program.spread.sum(axis=1)
         return np.broadcast_to(total, self.x.shape[:2])
 
     @cached_property
     def total_shed(self) -> Array:
+        """(copies, periods) MW shed at all nodes."""
         return self._merged(lambda p, s, levels: s.slack[..., : p.sheds].sum(axis=-1))
 
     @cached_property
     def system_price(self) -> Array:
-        """The load-weighted mean of the nodal prices."""
+        """(copies, periods) load-weighted mean price per MWh. With no load, the plain mean."""
         value = self._merged(lambda p, s, levels: ((s.dual @ p.spread_rows.T) * levels).sum(-1))
         loaded = self.total_demand > 1e-6
         if loaded.all():
@@ -111,18 +137,31 @@ class Dispatch:
 
 
 class Extended(NamedTuple):
-    """The results of a grid's optional parts, with a row for each period."""
+    """The results of a grid's optional parts. A batch has a first axis for its copies.
 
-    link_flows: Array  # MW as sent
-    losses: Array  # by branch, then link
-    non_physical_losses: Array  # the part of those that only wastes power, at a negative price
-    disposal: Array  # by node
-    reserve: Array  # by offer
-    reserve_prices: Array  # by node
-    link_prices: Array  # the shadow prices of the links' limits, signed as the flow
-    block_prices: Array  # (periods, forwards and backwards, loss blocks)
-    constraint_prices: Array  # the case's constraints, then its N-1 limits
-    added_prices: Array  # of a user's own constraints, flattened
+    Attributes:
+        link_flows: (periods, links) MW as sent.
+        losses: (periods, branches then links) MW.
+        non_physical_losses: The part of those that only wastes power, at a negative price.
+        disposal: (periods, nodes) MW that are freely disposed of.
+        reserve: (periods, offers) MW of reserve that is bought.
+        reserve_prices: (periods, nodes) per MW and hour.
+        link_prices: (periods, links) shadow prices of their limits, signed as the flow.
+        block_prices: (periods, forwards and backwards, loss blocks) shadow prices of their widths.
+        constraint_prices: (periods, the case's constraints then its N-1 limits) shadow prices.
+        added_prices: The multipliers of a user's own constraints, flattened.
+    """
+
+    link_flows: Array
+    losses: Array
+    non_physical_losses: Array
+    disposal: Array
+    reserve: Array
+    reserve_prices: Array
+    link_prices: Array
+    block_prices: Array
+    constraint_prices: Array
+    added_prices: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +180,17 @@ class FullDispatch:
 
     @property
     def total_demand(self) -> Array:
+        """(copies, periods) MW of demand at all nodes."""
         return self.demand.sum(axis=-1)
 
     @property
     def total_shed(self) -> Array:
+        """(copies, periods) MW shed at all nodes."""
         return self.shed.sum(axis=-1)
 
     @property
     def system_price(self) -> Array:
+        """(copies, periods) load-weighted mean price per MWh."""
         return np.average(self.prices, axis=-1, weights=np.abs(self.demand) + 1e-12)
 
 
@@ -156,50 +198,61 @@ AnyDispatch = Dispatch | FullDispatch
 
 
 def by_node(values: Array, node: Array, nodes: int) -> Array:
-    """Sums the last axis into nodes."""
+    """(..., `nodes`): sums the last axis of `values` into the `node` of each entry."""
     total = np.zeros((*values.shape[:-1], nodes))
     np.add.at(total.T, node, values.T)
     return total
 
 
 class NodalView:
-    """The nodal results of a `Dispatch`: all its copies, or one."""
+    """The nodal results of a dispatch. A batch has a first axis for its copies.
+
+    Attributes:
+        solved: The dispatch of all copies.
+        copy: Which of them this shows, or `...` for all.
+    """
 
     solved: AnyDispatch
     copy: int | EllipsisType
 
     @property
     def prices(self) -> Array:
+        """(periods, nodes) prices per MWh."""
         return self.solved.prices[self.copy]
 
     @property
     def flows(self) -> Array:
+        """(periods, branches) MW, positive from a branch's start to its end."""
         return self.solved.flows[self.copy]
 
     @property
     def circuit_flows(self) -> Array:
-        """On the branches, then the links."""
+        """(periods, branches then links) MW."""
         if isinstance(self.solved, Dispatch):
             return self.flows
         return np.concatenate([self.flows, self.extended.link_flows], axis=-1)
 
     @property
     def shadow_prices(self) -> Array:
+        """(periods, branches) hourly saving from 1 MW more capacity, signed as the flow."""
         return self.solved.shadow_prices[self.copy]
 
     @property
     def demand(self) -> Array:
+        """(periods, nodes) MW of demand, served or not."""
         return self.solved.demand[self.copy]
 
     @property
     def shed(self) -> Array:
+        """(periods, nodes) MW of demand that is not served."""
         return self.solved.shed[self.copy]
 
     @property
     def spill(self) -> Array:
-        """Must-run output that no load can take, by node."""
+        """(periods, nodes) MW of must-run output that no load can take."""
         return self.solved.spill[self.copy]
 
     @property
     def extended(self) -> Extended:
+        """The results of the optional parts: links, losses, disposal, reserve and constraints."""
         return Extended(*(values[self.copy] for values in self.solved.extended))

@@ -22,6 +22,11 @@ EXACT = {
 
 
 def run_clarabel(problem: Any, **settings: Any) -> bool:
+    """Solves a cvxpy `problem` from cold, with Clarabel's `settings`.
+
+    Returns:
+        Whether it found an optimum, even one of reduced accuracy.
+    """
     return _succeeds(problem, lambda: problem.solve(cp.CLARABEL, warm_start=False, **settings))
 
 
@@ -54,6 +59,7 @@ class Prepared:
         self.places = [(np.sign(v), np.abs(v).astype(int)) for v in numbers]
 
     def solve(self, values: Sequence[Array], **settings: Any) -> bool:
+        """As `run_clarabel`, with a flat array of `values` for each parameter, in their order."""
         flat = np.concatenate([[0.0], *values])
         squares, costs, sides = (sign * flat[place] for sign, place in self.places)
         self.squares[:], self.data["c"], self.data["b"] = 2 * squares, costs, sides

@@ -28,6 +28,7 @@ def inlined(function: F) -> F:
 
 
 def allocating(function: F) -> F:
+    """For inner functions that make arrays."""
     return cast(F, numba.njit(_nrt=True, **INNER)(function))
 
 
@@ -40,6 +41,7 @@ def cached(function: F, **options: Any) -> F:
 
 
 def cached_kernel(function: F) -> F:
+    """As `cached`, for a function that allocates nothing."""
     return cached(function, _nrt=False)
 
 
@@ -47,6 +49,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, _: Any) -> None:
+        """Prints the notice, at the first function that compiles."""
         if not self.said:
             self.said = True
             print(
@@ -55,6 +58,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             )
 
     def on_end(self, _: Any) -> None:
+        """Does nothing, but numba requires it."""
         pass
 
 

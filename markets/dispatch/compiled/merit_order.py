@@ -8,7 +8,11 @@ from .jit import cached
 
 @cached
 def cut_in_merit_order(bids: Array, outputs: Array, volume: Array) -> tuple[Array, Array]:
-    """(rounds, plants) MW that are cut, and each round's highest accepted bid (or 0)."""
+    """Cuts (rounds,) `volume` MW from (rounds, plants) `outputs` MW, the lowest `bids` first.
+
+    Returns:
+        The (rounds, plants) MW that are cut, and each round's highest accepted bid (or 0).
+    """
     cut, price = np.empty(bids.shape), np.zeros(len(bids))
     for r in range(len(bids)):
         highest = -np.inf

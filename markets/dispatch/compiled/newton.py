@@ -21,6 +21,8 @@ WORKING, FREE, FACTORED = 0, 1, 2  # the entries of State.tally
 
 
 class State(NamedTuple):
+    """The problem and the solver's working arrays, which every function here changes in place."""
+
     matrix: Array  # (rows, variables)
     columns: Array  # its transpose
     # By variable.
@@ -53,6 +55,7 @@ class State(NamedTuple):
 
 @allocating
 def new_state(matrix: Array, columns: Array) -> State:
+    """A state of zeros for a (rows, variables) `matrix`, whose transpose is `columns`."""
     rows, n = matrix.shape
     most = min(rows, n + 8)
     v, r, whole = np.zeros((9, n)), np.zeros((7, rows)), np.zeros((4, max(n, rows)), np.int64)
@@ -67,6 +70,7 @@ def new_state(matrix: Array, columns: Array) -> State:
 
 @inlined
 def respond(s: State, n: int) -> None:
+    """Sets `x` of the first `n` variables to what their margins call for, within bounds."""
     for j in range(n):
         x = s.margin[j] * s.gain[j]
         x = s.lo[j] if x < s.lo[j] else x
@@ -75,6 +79,7 @@ def respond(s: State, n: int) -> None:
 
 @inlined
 def update_flows(s: State, n: int) -> None:
+    """Brings every row's `flow` up to date with `x` of the first `n` variables."""
     for j in range(n):
         change = s.x[j] - s.counted[j]
         if abs(change) > 1e-11:
@@ -101,6 +106,7 @@ def list_free(s: State, n: int, edge: float) -> None:
 
 @inlined
 def add_row(s: State, row: int, side: float) -> bool:
+    """Makes `row` a working row, held at the limit that `side` names. False if there is no room."""
     k = s.tally[WORKING]
     if k == len(s.lower):
         return False
@@ -111,6 +117,7 @@ def add_row(s: State, row: int, side: float) -> bool:
 
 @inlined
 def drop_row(s: State, i: int) -> None:
+    """Takes the `i`th working row out, and sets its multiplier to zero."""
     s.y[s.rows[i]] = 0.0
     s.tally[WORKING] -= 1
     s.tally[FACTORED] = min(s.tally[FACTORED], i)
@@ -149,6 +156,7 @@ def factor(s: State) -> None:
 
 @inlined
 def back_substitute(s: State, top: int) -> None:
+    """Solves the transposed factor for the first `top` entries of `direction`, in place."""
     for i in range(top - 1, -1, -1):
         total = s.direction[i]
         for k in range(i + 1, s.tally[WORKING]):
@@ -185,6 +193,7 @@ def find_direction(s: State, largest: float) -> bool:
 
 @inlined
 def price_moves(s: State, n: int, newton: bool) -> None:
+    """Sets `move` from `direction`. Unless it is the `newton` one, free variables get none."""
     size = 0.0
     for j in range(n):
         s.move[j] = 0.0

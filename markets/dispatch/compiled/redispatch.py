@@ -16,7 +16,15 @@ ACCEPTED = 1e-4  # MW. Less than this is rounding noise among tied units
 
 
 class Bids(NamedTuple):
-    """(copies, periods, units), where either of the first two may be 1."""
+    """The real-time market's inputs, as (copies or 1, periods or 1, units).
+
+    Attributes:
+        position: MW sold day-ahead.
+        capacity: MW that are available now.
+        day_ahead_a, day_ahead_b: The day-ahead offer, whose price is `a + 2·b·P`.
+        inc_a, inc_b: Likewise, the offer to increase.
+        dec_a, dec_b: Likewise, the bid to decrease.
+    """
 
     position: Array
     capacity: Array
@@ -30,8 +38,16 @@ class Bids(NamedTuple):
 
 @cached_kernel
 def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
-    """Fills `out` with the segments' a, b, lo, hi and anchor."""
+    """Turns bids into segments: every unit's INC, then every unit's kept output.
+
+    Args:
+        bids: The positions and bids.
+        min_mw: (units,) MW below which no DEC goes.
+        acewem: Whether the thesis's rule applies, and not the physical one.
+        out: (5, copies, periods, 2·units), filled with the segments' a, b, lo, hi and anchor.
+    """
     units = len(min_mw)
+    a, b, lo, hi, anchor = out[0], out[1], out[2], out[3], out[4]
     for c in range(out.shape[1]):
         for t in range(out.shape[2]):
             position, capacity = row_of(bids.position, c, t), row_of(bids.capacity, c, t)
@@ -50,15 +66,15 @@ def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
                 else:
                     up, slope = inc_a[u] + 2 * inc_b[u] * held, dec_b[u]
                     down = min(dec_a[u] + 2 * slope * held, up)
-                d = units + u
-                out[0, c, t, u], out[0, c, t, d] = up, down - 2 * slope * held
-                out[1, c, t, u], out[1, c, t, d] = inc_b[u], slope
-                out[2, c, t, u], out[2, c, t, d] = 0.0, min(min_mw[u], held)
-                out[3, c, t, u], out[3, c, t, d] = capacity[u] - held, held
+                kept = units + u
+                a[c, t, u], a[c, t, kept] = up, down - 2 * slope * held
+                b[c, t, u], b[c, t, kept] = inc_b[u], slope
+                lo[c, t, u], lo[c, t, kept] = 0.0, min(min_mw[u], held)
+                hi[c, t, u], hi[c, t, kept] = capacity[u] - held, held
                 # Ties share the change. But a unit that repeats its day-ahead offer keeps that
                 # market's rule and shares the final output, so that the result is the nodal one.
                 repeats = (inc_a[u] == ahead_a[u]) & (dec_a[u] == ahead_a[u]) & (not acewem)
-                out[4, c, t, u], out[4, c, t, d] = -held * repeats, held * (not repeats)
+                anchor[c, t, u], anchor[c, t, kept] = -held * repeats, held * (not repeats)
 
 
 @cached_kernel
@@ -72,8 +88,21 @@ def settle(
     out: Array,
     marginal: Array,
 ) -> None:
-    """Fills `out` with inc, dec, revenue and profit, and `marginal` with the INC and DEC prices."""
+    """Pays for the dispatch of the segments that `stack` made.
+
+    Args:
+        bids: The positions and bids.
+        costs: (2, units) a and b of the true costs.
+        acewem: Whether the thesis's rule applies, and not the physical one.
+        pricing: `UNIFORM`, `PAY_AS_BID` or `PAY_AS_CURVE`.
+        x: (copies, periods, 2·units) MW of each segment.
+        price: Likewise, the price per MWh at its node.
+        out: (4, copies, periods, units), filled with INC and DEC MW, and hourly revenue and profit.
+        marginal: (2, copies, periods), filled with the INC and DEC prices, or NaN if there is none.
+    """
     cost_a, cost_b, units = costs[0], costs[1], costs.shape[1]
+    inc_mw, dec_mw, revenues, profits = out[0], out[1], out[2], out[3]
+    inc_price, dec_price = marginal[0], marginal[1]
     for c in range(x.shape[0]):
         for t in range(x.shape[1]):
             position, capacity = row_of(bids.position, c, t), row_of(bids.capacity, c, t)
@@ -99,13 +128,13 @@ def settle(
                 highest = max(highest, up + up_rise if inc > 0 else -np.inf)
                 lowest = min(lowest, down + down_rise if dec > 0 else np.inf)
                 share = 0.5 if pricing == PAY_AS_CURVE else 1.0
-                out[0, c, t, u], out[1, c, t, u] = inc, dec
-                out[2, c, t, u] = (up + share * up_rise) * inc - (down + share * down_rise) * dec
-            marginal[0, c, t] = highest if highest > -np.inf else np.nan
-            marginal[1, c, t] = lowest if lowest < np.inf else np.nan
+                inc_mw[c, t, u], dec_mw[c, t, u] = inc, dec
+                revenues[c, t, u] = (up + share * up_rise) * inc - (down + share * down_rise) * dec
+            inc_price[c, t] = highest if highest > -np.inf else np.nan
+            dec_price[c, t] = lowest if lowest < np.inf else np.nan
 
             for u in range(units):
-                inc, dec, revenue = out[0, c, t, u], out[1, c, t, u], out[2, c, t, u]
+                inc, dec, revenue = inc_mw[c, t, u], dec_mw[c, t, u], revenues[c, t, u]
                 held = min(position[u], capacity[u])
                 nodal, final = price[c, t, u], held + inc - dec
                 if pricing == UNIFORM and not acewem:
@@ -123,4 +152,4 @@ def settle(
                 fuel += (cost_a[u] + cost_b[u] * (final + position[u])) * (final - position[u])
                 # A unit buys back what it sold and cannot deliver.
                 revenue -= nodal * (position[u] - held)
-                out[2, c, t, u], out[3, c, t, u] = revenue, revenue - fuel
+                revenues[c, t, u], profits[c, t, u] = revenue, revenue - fuel
