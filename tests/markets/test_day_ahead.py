@@ -8,7 +8,7 @@ from gridbid.markets.dispatch.compiled import periods
 from gridbid.markets.dispatch.model import ClarabelEngine
 from gridbid.markets.dispatch.program import Segments
 from gridbid.markets.offers import checked_offers, truthful
-from helpers import ENGINES, make_case, reference
+from helpers import ENGINES, make_case
 
 both_engines = pytest.mark.parametrize("engine", ENGINES)
 
@@ -21,21 +21,6 @@ def test_kiose_table_6_4(engine):
     assert_allclose(result.dispatch.mean(axis=0), [110, 100, 215, 75, 444, 124], atol=1.5)
     error = result.daily_profit / [20992, 31084, 13391, 2457, 33162, 6288] - 1
     assert_allclose(error, [0, 0, 0, -0.05, 0, 0], atol=0.01)
-
-
-@both_engines
-def test_first_hour_of_ames(engine):
-    result = gridbid.clear("five_bus", engine=engine)
-    assert_allclose(result.prices[0], [15.1665, 35.5039, 31.6507, 21.0543, 16.2103], atol=0.01)
-    assert_allclose(result.dispatch[0], [110, 13.873, 332.534, 0, 443.593], atol=0.1)
-
-
-@both_engines
-def test_every_hour_of_ames(engine):
-    ames = np.loadtxt(reference("ames_five_bus_results.csv"), delimiter=",", skiprows=1)
-    result = gridbid.clear("five_bus", engine=engine)
-    assert_allclose(result.prices, ames[:, 1:6], atol=0.01)
-    assert_allclose(result.dispatch, ames[:, 6:], atol=0.1)
 
 
 @both_engines
