@@ -20,7 +20,7 @@ def generators(seed: int | Sequence[int | None] | None, copies: int) -> list[np.
     Raises:
         InputError: If a seed is not a whole number from 0, or a sequence has the wrong length.
     """
-    if isinstance(seed, Sequence | np.ndarray):
+    if isinstance(seed, Sequence | np.ndarray) and not isinstance(seed, str):
         if len(seed) != copies:
             raise InputError(f"There are {len(seed)} seeds for {copies} copies.")
         return [generators(one, 1)[0] for one in seed]

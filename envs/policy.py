@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, warn
 from ..core.registry import load
 from .registry import POLICIES
 
@@ -130,6 +130,8 @@ def make_policy(policy: PolicyLike, **arguments: Any) -> Policy:
                 'Your own is "module:Class", or a folder from `gridbid train`.'
             )
         policy = _build(name, factory, arguments)
+    elif arguments and not isinstance(policy, type):
+        warn(f"The policy is already made, so it does not take {', '.join(arguments)}.")
     if isinstance(policy, type):
         policy = _build(policy.__name__, policy, arguments)
     if not isinstance(policy, Policy) and hasattr(policy, "predict"):

@@ -54,6 +54,7 @@ class Record:
 
     def last(self, days: int) -> "Record":
         """A record of only the last `days` days, or rounds of curtailment."""
+        days = whole("days", days)
         arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
         return Record(self.game, self.profit[-days:], arrays, notes, self.plays[-days:])
 

@@ -4,6 +4,7 @@ import doctest
 import inspect
 import pkgutil
 import re
+from enum import Enum
 from functools import cached_property
 from importlib import import_module
 
@@ -64,7 +65,9 @@ def test_every_public_argument_and_option_is_described(module):
     for name, thing in definitions(module, module.__all__):
         if inspect.isclass(thing) and issubclass(thing, BaseModel):
             missing += [f"{name}.{k}" for k, f in thing.model_fields.items() if not f.description]
-        elif callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+        elif callable(thing) and not (
+            inspect.isclass(thing) and issubclass(thing, Exception | Enum)
+        ):
             family = thing.__mro__ if inspect.isclass(thing) else [thing]
             words = set(re.findall(r"\w+", " ".join(map(manual_of, family))))
             arguments = set(inspect.signature(thing).parameters) - {"self", "args", "kwargs"}
