@@ -38,7 +38,7 @@ def clear(
     day: Day = "0",
     congestion: Annotated[str, typer.Option(help="nodal or redispatch.")] = "nodal",
     pricing: Annotated[
-        str, typer.Option(help="uniform, pay_as_bid, pay_as_curve or module:function.")
+        str, typer.Option(help="A rule from `gridbid list`, or module:function.")
     ] = "uniform",
     engine: Engine = "clarabel",
     as_json: Json = False,
