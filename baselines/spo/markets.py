@@ -37,6 +37,9 @@ class MarketBidder(Bidder):
         self.capacity, markets = seats.capacity[self.used], dict(MARKETS)
         if blocks := tuple(role for role in seats.offers.roles if role.startswith("block_price")):
             markets["day_ahead"] = MARKETS["day_ahead"]._replace(roles=blocks)
+        self.block_ends = [
+            i for i, role in enumerate(seats.offers.roles) if role.startswith("block_end")
+        ]
         self.markets = {name: m for name, m in markets.items() if m.roles[0] in seats.offers.roles}
 
     def observed_prices(self, market: str, observations: Array) -> Array:

@@ -1,0 +1,154 @@
+"""The `spo_impact` policy: it reads observations, and keeps a desk for each market and copy."""
+
+from typing import Any
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.text import validate
+from ...envs.actions import ActionMap
+from ...envs.seats import Seats
+from .crossing import Plant, Rules
+from .impact_desk import ImpactDesk, ImpactSettings, Results
+from .markets import REAL_TIME, MarketBidder
+
+CURTAILMENT_ROUNDS = 24  # that count as a day
+ROUNDING = 1e-4  # of capacity
+
+
+class SpoImpact(MarketBidder):
+    """Forecasts how its price depends on its own output, and maximises expected profit.
+
+    Each unit fits a GAMLSS to its residual demand, and crosses candidate offers with quantiles of
+    that curve. It first makes random offers for `warm_up` days.
+
+    Args:
+        **settings: See `ImpactSettings`.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = validate(ImpactSettings, settings, "spo_impact")
+
+    def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Forgets everything, and opens a desk for each market and copy."""
+        super().start(seats, rng)
+        self.size = np.maximum(self.capacity, 1e-6)[:, None]
+        # Desks count profit per MWh of this, which in curtailment is the first copy's output.
+        self.energy = self.capacity * seats.rules["periods"] * seats.rules["period_hours"]
+        self.desks: dict[str, list[ImpactDesk]] = {}
+        for market in self.markets:
+            rules, plants = self._rules(market), self._plants(market)
+            self.desks[market] = [
+                ImpactDesk(self.settings, rules, plants) for _ in range(seats.copies)
+            ]
+
+    def notes(self) -> dict[str, Array]:
+        """What the first copy expected of its last offers: money by unit, or NaN in the warm-up."""
+        notes = {}
+        for market, desks in self.desks.items():
+            notes[f"{market}_expected_profit"] = desks[0].expected_profit * self.energy
+            notes[f"{market}_expected_gain"] = desks[0].expected_gain * self.energy
+        return notes
+
+    def act(self, observations: Array) -> Array:
+        """(copies, agents, features) observations to (copies, agents, *action shape) actions."""
+        seats = self.seats
+        self.before, self.open = observations, self._open(observations)
+        self.load = self._load(observations)
+        if "curtailment" in self.markets:
+            self.load = self._share_to_cut(self.load, observations)
+            self.energy = self._read(observations, "output")[0, :, 0] * (self.load[0] > 0)
+        self.actions = np.zeros((len(observations), *seats.offers.truthful.shape))
+        for market in self.open:
+            for copy in self._trading(market, self.load):
+                chosen = self.desks[market][copy].choose(self.load[copy], self.rng)
+                for i, role in enumerate(self._roles(market)):
+                    self.actions[copy, ..., role][self.used] = chosen[..., i]
+        if seats.grid is None:
+            return self.actions.reshape(*self.actions.shape[:2], -1).copy()
+        choices = seats.submit(seats.offers.values(self.actions), observations)
+        self.actions = seats.grid[choices][:, :, None, None]  # a firm's units share one choice
+        return choices
+
+    def learn(self, rewards: Array, observations: Array) -> None:
+        """Remembers the prices and volumes in (copies, agents, features) observations."""
+        for market in self.open:
+            results = self._results(market, observations)
+            for copy in self._trading(market, self.load):
+                self.desks[market][copy].remember(Results(*(part[copy] for part in results)))
+
+    def _share_to_cut(self, volume: Array, observations: Array) -> Array:
+        """(copies, 1) from 0 to 1: the volume to cut, as a share of all plants' output.
+
+        Rivals' outputs may be hidden, so it takes them to have the wind of its own plants.
+        """
+        wind = self._read(observations, "output").sum(axis=1) / self.size.sum()
+        total = wind * self.seats.rules["capacities"].sum()
+        return volume / np.maximum(total, volume + 1e-9)
+
+    def _results(self, market: str, observations: Array) -> Results:
+        """Of the last step. Each part broadcasts to (copies, units, periods)."""
+        offers, roles = self.seats.offers, self._roles(market)
+        floor, cap = (limit[self.used][..., roles[0]] for limit in (offers.floor, offers.cap))
+        # All prices beyond the floor or cap accept the same offers.
+        price = np.clip(self.observed_prices(market, observations), floor, cap)
+        volume, load = self._volumes(market, observations), self.load[:, None]
+        zero = np.zeros((len(load), 1, 1))
+        if market == "curtailment":
+            output = np.maximum(self._read(self.before, "output"), 1e-9)
+            return Results(load, zero, zero, zero + 1, volume / output, price, price)
+        volume, available = volume / self.size, self._read(self.before, "available") / self.size
+        minimum = np.clip(self._read(self.before, "min_output") / self.size, 0, available)
+        if market not in REAL_TIME:
+            return Results(load, zero, minimum, available, volume, price, price)
+        position = np.minimum(self._read(self.before, "dispatch") / self.size, available)
+        most = np.maximum(available - position if market == "inc" else position - minimum, 0)
+        published = Results(load, position, zero, most, volume, price, price)
+        return published._replace(price=self._own_price(market, published))
+
+    def _own_price(self, market: str, results: Results) -> Array:
+        """Real-time prices are published for the whole grid, so a unit infers its own.
+
+        If it was accepted in part, that is its own bid. If not at all, it is no better than that.
+        """
+        rules = self.desks[market][0].rules
+        curves = self.seats.offers.values(self.actions)[:, self.used][..., self._roles(market)]
+        low, high = curves[..., 0], curves.max(axis=-1)
+        bid = low + (high - low) * rules.on_curve(results.position, results.volume)
+        worse = rules.sign * np.minimum(rules.sign * bid, rules.sign * results.published)
+        price = np.where(results.volume < ROUNDING, worse, bid)
+        return np.where(results.volume > results.most - ROUNDING, results.published, price)
+
+    def _rules(self, market: str) -> Rules:
+        seats, real_time = self.seats, market in REAL_TIME
+        return Rules(
+            sign=self.markets[market].sign,
+            pricing=seats.rules["real_time_pricing" if real_time else "pricing"],
+            real_time=real_time,
+            acewem=real_time and seats.rules["redispatch_rule"] == "acewem",
+            per_period=seats.offers.truthful.shape[2] > 1,
+            rounds_per_day=CURTAILMENT_ROUNDS if market == "curtailment" else 1,
+            choices=None if seats.grid is None else _distinct(seats.grid[:, self._roles(market)]),
+        )
+
+    def _plants(self, market: str) -> list[Plant]:
+        offers, roles, names = self.seats.offers, self._roles(market), self.markets[market].roles
+        truthful, floor, cap = (
+            values[self.used][:, 0] for values in (offers.truthful, offers.floor, offers.cap)
+        )
+        # The thesis's truthful DEC curve is not its marginal cost, but the INC curve is.
+        cost = truthful[:, self._roles("inc") if market in REAL_TIME else roles]
+        ends = truthful[:, self.block_ends] / self.size
+        return [
+            Plant(
+                ActionMap(names, truthful[unit, roles], floor[unit, roles], cap[unit, roles]),
+                cost[unit],
+                ends[unit] if market == "day_ahead" and self.block_ends else None,
+            )
+            for unit in range(len(truthful))
+        ]
+
+
+def _distinct(rows: Array) -> Array:
+    """The rows without repeats, in the order in which they first appear."""
+    return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
