@@ -28,10 +28,14 @@ DESIGNS = [Design("spo", c, p) for c in ("redispatch", "nodal") for p in ("unifo
 NODAL, REDISPATCH = Design("spo", "nodal"), Design("spo", "redispatch", "pay_as_bid")
 BENCHMARKS = [design._replace(bidders="truthful") for design in (NODAL, REDISPATCH)]
 ROTH_EREV = Design("roth_erev", "nodal")
+SHOWN_PRICES = "spo, shown real prices up to yesterday"
+OWN_PRICES = "spo, shown only its own prices after day 28"
 PRICE_MODELS = {
     "Truthful offers": Design("truthful", "none"),
-    "spo, shown real prices up to yesterday": Design("spo shown real prices", "none"),
-    "spo, shown only its own prices after day 28": Design("spo started on real prices", "none"),
+    SHOWN_PRICES: Design("spo shown real prices", "none"),
+    OWN_PRICES: Design("spo started on real prices", "none"),
+    # Real prices do not answer to its offers, so they could teach it nothing of its impact.
+    "spo_impact, shown only its own prices": Design("spo_impact", "none"),
     "Roth-Erev": Design("roth_erev", "none"),
 }
 RENEWABLE, PEAKING = ["HYD", "WINDON", "WINDOFF", "BIOMASS"], ["OCGT", "OIL", "PS"]
@@ -59,7 +63,7 @@ def price_claims(errors: dict[str, float]) -> list[Claim]:
             Claim(fit, "20%", "not tested", None, rule),
             Claim(better, "lower", "not tested", None, rule),
         ]
-    shown, own = (error for name, error in errors.items() if name.startswith("spo"))
+    shown, own = errors[SHOWN_PRICES], errors[OWN_PRICES]
     return [
         Claim(claim, "20%", f"{error:.1%}", error <= 0.22, "at most 22%")
         for claim, error in [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...baselines.spo import Spo
+from ...baselines.spo import Spo, SpoImpact
 from ...cases.arrays import Array
 from ...cases.case import Case
 from ...cases.errors import InputError
@@ -99,6 +99,8 @@ def simulate(job: tuple[Design, Settings]) -> Year:
     policy: Any = design.bidders
     if policy == "spo":
         policy = Spo(model="calendar", warm_up=WARM_UP)
+    elif policy == "spo_impact":
+        policy = SpoImpact(warm_up=WARM_UP)
     elif policy.startswith("spo") and (real := real_prices(settings)) is not None:
         policy = Shown(
             real if "shown" in policy else real[:WARM_UP], model="calendar", warm_up=WARM_UP
