@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from gridbid.baselines import gamlss
 from gridbid.baselines.spo import Spo, best_bid, best_offer
 from gridbid.core.seeds import generators
-from gridbid.envs.spaces.actions import greed
+from gridbid.envs.spaces.untyped import direction_of
 from gridbid.lab.config import Task
 from gridbid.lab.record import record
 from helpers import SHAPES, make_case, write_files
@@ -95,7 +95,9 @@ def test_only_below_cost_lets_it_undercut_its_marginal_cost(env, options, underc
         for _ in range(20 * len(game.steps)):
             match.step()
             by_role = game.actions.reshape(-1, len(game.roles)).T
-            found |= {r for r, a in zip(game.roles, by_role, strict=True) if min(greed(r) * a) < 0}
+            found |= {
+                r for r, a in zip(game.roles, by_role, strict=True) if min(direction_of(r) * a) < 0
+            }
         return found
 
     assert roles_undercut() == set()
