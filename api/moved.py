@@ -15,6 +15,7 @@ from typing import Any
 
 # Old paths and new ones, within gridbid.
 MODULES = {
+    "baselines.spo.desk": "baselines.spo.strategy",
     "cases.acewem": "cases.formats.acewem",
     "cases.arrays": "core.arrays",
     "cases.build": "cases.formats.build",
@@ -78,6 +79,8 @@ MODULES = {
 NAMES = {
     "agents.training": {"agents.export": "layers_of"},
     "agents.turns": {"agents.turns": "Share=ModelSlots"},
+    "baselines.spo.bidder": {"baselines.spo.markets": "Market=MarketView MARKETS"},
+    "baselines.spo.strategy": {"baselines.spo.strategy": "Settings=SpoSettings Desk=SpoStrategy"},
     "cases.case": {
         "cases.settings": "Noise Settings=CaseSettings",
         "cases.components": "step_height step_area Rows rows_of",
@@ -104,6 +107,12 @@ NAMES = {
         "envs.spaces.observations": "Field=ObservationField Board=ObservationTable"
     },
     "lab.benchmark": {"lab.benchmark.run": "Named"},
+    "lab.papers.acewem_six_node": {"lab.papers.acewem_six_node": "Settings=SixNodeSettings"},
+    "lab.papers.gb_runs": {"lab.papers.gb_runs": "Settings=GBSettings"},
+    "lab.papers.shetland": {"lab.papers.shetland": "Settings=ShetlandSettings"},
+    "lab.papers.transmission_rights": {
+        "lab.papers.transmission_rights": "Settings=AdequacySettings"
+    },
     "lab.report.snapshots": {"lab.report.snapshots": "Moment=Snapshot moments=snapshots"},
     "lab.scoring.search": {"lab.scoring.search": "Play=PlayedDay"},
     "markets.day_ahead": {"markets.real_time": "PRICING"},

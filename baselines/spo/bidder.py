@@ -1,4 +1,4 @@
-"""The `spo` policy: it reads observations, and keeps a `Desk` for each market and copy."""
+"""The `spo` policy: it reads observations, and keeps a `SpoStrategy` for each market and copy."""
 
 import os
 from pathlib import Path
@@ -11,8 +11,8 @@ from ...cases.tables.table import Table
 from ...core.arrays import Array
 from ...core.schema import validate
 from ...envs.spaces.seats import Seats
-from .desk import NOTES, Desk, SpoSettings
 from .markets import REAL_TIME, MarketBidder
+from .strategy import NOTES, SpoSettings, SpoStrategy
 
 
 class Spo(MarketBidder):
@@ -30,9 +30,10 @@ class Spo(MarketBidder):
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
         super().start(seats, rng)
         periods = seats.offers.truthful.shape[2]
-        self.desks = {
+        self.strategies = {
             name: [
-                Desk(self.settings, self.capacity, periods, m.sign > 0) for _ in range(seats.copies)
+                SpoStrategy(self.settings, self.capacity, periods, m.sign > 0)
+                for _ in range(seats.copies)
             ]
             for name, m in self.markets.items()
         }
@@ -44,22 +45,35 @@ class Spo(MarketBidder):
             self._preload(source)
 
     @property
+    def desks(self) -> dict[str, list[SpoStrategy]]:
+        """`strategies`, by its name in the first release: for each market, one for each copy."""
+        return self.strategies
+
+    @property
     def failed_fits(self) -> int:
-        return sum(d.prices.failed + d.volumes.failed for ds in self.desks.values() for d in ds)
+        return sum(
+            d.prices.failed + d.volumes.failed for ds in self.strategies.values() for d in ds
+        )
 
     @property
     def fits(self) -> int:
-        return sum(d.prices.fitted + d.volumes.fitted for ds in self.desks.values() for d in ds)
+        return sum(
+            d.prices.fitted + d.volumes.fitted for ds in self.strategies.values() for d in ds
+        )
 
     def notes(self) -> dict[str, Array]:
         """The first copy's latest forecasts, by unit, averaged over the day."""
-        notes = {f"{m}_{k}": desks[0].notes[k] for m, desks in self.desks.items() for k in NOTES}
+        notes = {
+            f"{m}_{k}": strategies[0].notes[k]
+            for m, strategies in self.strategies.items()
+            for k in NOTES
+        }
         return notes | {"failed_fits": np.full(len(self.capacity), self.failed_fits)}
 
     def act(self, observations: Array) -> Array:
         seats, offers = self.seats, self.seats.offers
         self.open, self.load = self._open(observations), self._load(observations)
-        if "curtailment" in self.desks:
+        if "curtailment" in self.strategies:
             self.weekday = np.zeros(len(self.load), int)
         else:
             self.weekday = np.rint(self._read(observations, "weekday")[:, 0, 0]).astype(int)
@@ -71,12 +85,12 @@ class Spo(MarketBidder):
                 offers.cap[self.used][..., roles[-1]],
             )
             for copy in self._trading(market, self.load):
-                if (desk := self.desks[market][copy]).warm:
-                    volume = desk.forecast(self.weekday[copy], self.load[copy], self.rng)
+                if (strategy := self.strategies[market][copy]).warm:
+                    volume = strategy.forecast(self.weekday[copy], self.load[copy], self.rng)
                     cost, truthful = self._costs(market, volume, observations[copy : copy + 1])
                     limits = self._limits(market, truthful, floor, cap)
                     # The slope stays true, and the whole curve moves to pass through the best price.
-                    shift = desk.optimise(cost, *limits) - truthful
+                    shift = strategy.optimise(cost, *limits) - truthful
                     for role in roles:
                         values[copy, ..., role][self.used] += shift
         return seats.submit(values, observations)
@@ -87,15 +101,15 @@ class Spo(MarketBidder):
             prices = self.observed_prices(market, observations)
             volumes = self._volumes(market, observations)
             for copy in self._trading(market, self.load):
-                desk, price, volume = self.desks[market][copy], prices[copy], volumes[copy]
-                if desk.warm:
-                    desk.learner.update(profit[copy])
+                strategy, price, volume = self.strategies[market][copy], prices[copy], volumes[copy]
+                if strategy.warm:
+                    strategy.learner.update(profit[copy])
                 else:
                     # All units get the same noise, so that none knows more than another.
                     noise = 1 + self.settings.noise * self.rng.standard_normal(2)
                     price, volume = price * noise[0], volume * noise[1]
-                desk.remember(self.weekday[copy], self.load[copy], price, volume)
-                desk.warm |= desk.prices.day >= self.settings.warm_up
+                strategy.remember(self.weekday[copy], self.load[copy], price, volume)
+                strategy.warm |= strategy.prices.day >= self.settings.warm_up
 
     def _limits(
         self, market: str, truthful: Array, floor: Array, cap: Array
@@ -127,7 +141,7 @@ class Spo(MarketBidder):
     def _preload(self, source: Path | Table) -> None:
         rules, units = self.seats.rules, self.seats.units[self.used]
         history = read_history(source, rules["periods"])
-        for market, desks in self.desks.items():
+        for market, strategies in self.strategies.items():
             prices = history.prices(market, [rules["unit_nodes"][unit] for unit in units])
             if prices is None:
                 continue
@@ -137,7 +151,7 @@ class Spo(MarketBidder):
             volumes = np.clip(gain / np.maximum(slope, 1e-9), 0, self.capacity[:, None])
             if market in ("day_ahead", "curtailment"):
                 history.fill_volumes(volumes, [rules["unit_names"][unit] for unit in units])
-            for desk in desks:
+            for strategy in strategies:
                 for day in zip(history.weekdays, history.load, prices, volumes, strict=True):
-                    desk.remember(*day)
-                desk.warm = True
+                    strategy.remember(*day)
+                strategy.warm = True

@@ -1,18 +1,19 @@
-"""The `spo_impact` policy: it reads observations, and keeps a desk for each market and copy."""
+"""The `spo_impact` policy: it reads observations, and keeps a strategy for each market and copy."""
 
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.errors import InputError
 from ...core.schema import validate
 from ...envs.spaces.actions import ActionMap
 from ...envs.spaces.seats import Seats
 from .crossing import Plant, Rules
-from .impact_desk import ImpactDesk, ImpactSettings, Results
+from .impact_strategy import ImpactSettings, ImpactStrategy, Results
 from .markets import REAL_TIME, MarketBidder
 
-CURTAILMENT_ROUNDS = 24  # that count as a day
+PRICING = ("uniform", "pay_as_bid", "pay_as_curve")
 ROUNDING = 1e-4  # of capacity
 
 
@@ -30,24 +31,24 @@ class SpoImpact(MarketBidder):
         self.settings = validate(ImpactSettings, settings, "spo_impact")
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
-        """Forgets everything, and opens a desk for each market and copy."""
+        """Forgets everything, and opens a strategy for each market and copy."""
         super().start(seats, rng)
         self.size = np.maximum(self.capacity, 1e-6)[:, None]
-        # Desks count profit per MWh of this, which in curtailment is the first copy's output.
+        # Strategies count profit per MWh of this, which in curtailment is the first copy's output.
         self.energy = self.capacity * seats.rules["periods"] * seats.rules["period_hours"]
-        self.desks: dict[str, list[ImpactDesk]] = {}
+        self.strategies: dict[str, list[ImpactStrategy]] = {}
         for market in self.markets:
             rules, plants = self._rules(market), self._plants(market)
-            self.desks[market] = [
-                ImpactDesk(self.settings, rules, plants) for _ in range(seats.copies)
+            self.strategies[market] = [
+                ImpactStrategy(self.settings, rules, plants) for _ in range(seats.copies)
             ]
 
     def notes(self) -> dict[str, Array]:
         """What the first copy expected of its last offers: money by unit, or NaN in the warm-up."""
         notes = {}
-        for market, desks in self.desks.items():
-            notes[f"{market}_expected_profit"] = desks[0].expected_profit * self.energy
-            notes[f"{market}_expected_gain"] = desks[0].expected_gain * self.energy
+        for market, strategies in self.strategies.items():
+            notes[f"{market}_expected_profit"] = strategies[0].expected_profit * self.energy
+            notes[f"{market}_expected_gain"] = strategies[0].expected_gain * self.energy
         return notes
 
     def act(self, observations: Array) -> Array:
@@ -61,7 +62,7 @@ class SpoImpact(MarketBidder):
         self.actions = np.zeros((len(observations), *seats.offers.truthful.shape))
         for market in self.open:
             for copy in self._trading(market, self.load):
-                chosen = self.desks[market][copy].choose(self.load[copy], self.rng)
+                chosen = self.strategies[market][copy].choose(self.load[copy], self.rng)
                 for i, role in enumerate(self._roles(market)):
                     self.actions[copy, ..., role][self.used] = chosen[..., i]
         if seats.grid is None:
@@ -75,7 +76,7 @@ class SpoImpact(MarketBidder):
         for market in self.open:
             results = self._results(market, observations)
             for copy in self._trading(market, self.load):
-                self.desks[market][copy].remember(Results(*(part[copy] for part in results)))
+                self.strategies[market][copy].remember(Results(*(part[copy] for part in results)))
 
     def _share_to_cut(self, volume: Array, observations: Array) -> Array:
         """(copies, 1) from 0 to 1: the volume to cut, as a share of all plants' output.
@@ -111,7 +112,7 @@ class SpoImpact(MarketBidder):
 
         If it was accepted in part, that is its own bid. If not at all, it is no better than that.
         """
-        rules = self.desks[market][0].rules
+        rules = self.strategies[market][0].rules
         curves = self.seats.offers.values(self.actions)[:, self.used][..., self._roles(market)]
         low, high = curves[..., 0], curves.max(axis=-1)
         bid = low + (high - low) * rules.on_curve(results.position, results.volume)
@@ -121,18 +122,25 @@ class SpoImpact(MarketBidder):
 
     def _rules(self, market: str) -> Rules:
         seats, real_time = self.seats, market in REAL_TIME
+        pricing = seats.rules["real_time_pricing" if real_time else "pricing"]
+        if pricing not in PRICING:
+            raise InputError(
+                f"spo_impact knows only {', '.join(PRICING)} pricing, not {pricing!r}."
+            )
         return Rules(
             sign=self.markets[market].sign,
-            pricing=seats.rules["real_time_pricing" if real_time else "pricing"],
+            pricing=pricing,
             real_time=real_time,
             acewem=real_time and seats.rules["redispatch_rule"] == "acewem",
             per_period=seats.offers.truthful.shape[2] > 1,
-            rounds_per_day=CURTAILMENT_ROUNDS if market == "curtailment" else 1,
+            rounds_per_day=seats.rules["rounds_per_day"],
             choices=None if seats.grid is None else _distinct(seats.grid[:, self._roles(market)]),
         )
 
     def _plants(self, market: str) -> list[Plant]:
-        offers, roles, names = self.seats.offers, self._roles(market), self.markets[market].roles
+        offers, roles = self.seats.offers, self._roles(market)
+        names = tuple(offers.roles[i] for i in roles)
+        types = tuple(offers.types[i] for i in roles)
         truthful, floor, cap = (
             values[self.used][:, 0] for values in (offers.truthful, offers.floor, offers.cap)
         )
@@ -141,7 +149,9 @@ class SpoImpact(MarketBidder):
         ends = truthful[:, self.block_ends] / self.size
         return [
             Plant(
-                ActionMap(names, truthful[unit, roles], floor[unit, roles], cap[unit, roles]),
+                ActionMap(
+                    names, truthful[unit, roles], floor[unit, roles], cap[unit, roles], types
+                ),
                 cost[unit],
                 ends[unit] if market == "day_ahead" and self.block_ends else None,
             )

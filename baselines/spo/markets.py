@@ -5,42 +5,56 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...envs.spaces import bids
 from ...envs.spaces.seats import Seats
 from ..simple import Bidder
 
 
-class Market(NamedTuple):
-    """Where a market is in the actions and the observations."""
+class MarketView(NamedTuple):
+    """Where a bidder observes a market's results.
 
-    roles: tuple[str, ...]  # the ends of the offer curve, or the prices of its blocks
-    price: str  # fields of the observation
+    Attributes:
+        market: The market that bids go to.
+        price: The field of the observation with its prices.
+        volume: The field with the unit's own volume.
+    """
+
+    market: bids.Market
+    price: str
     volume: str
-    sign: int  # -1 where the unit buys back
+
+    @property
+    def sign(self) -> int:
+        """1 where the unit sells, and -1 where it buys back."""
+        return int(self.market.side)
 
 
 MARKETS = {
-    "day_ahead": Market(("low", "high"), "price", "dispatch", 1),
-    "inc": Market(("inc_low", "inc_high"), "inc_price", "redispatch", 1),
-    "dec": Market(("dec_low", "dec_high"), "dec_price", "redispatch", -1),
-    "curtailment": Market(("bid",), "price", "cut", 1),
+    view.market.name: view
+    for view in [
+        MarketView(bids.DAY_AHEAD, "price", "dispatch"),
+        MarketView(bids.INC, "inc_price", "redispatch"),
+        MarketView(bids.DEC, "dec_price", "redispatch"),
+        MarketView(bids.CURTAILMENT, "price", "cut"),
+    ]
 }
-REAL_TIME = ("inc", "dec")
+REAL_TIME = (bids.INC.name, bids.DEC.name)
 
 
 class MarketBidder(Bidder):
-    """A base for policies in which each unit bids for itself, one market at a time."""
+    """A base for policies in which each unit bids for itself, one market at a time.
+
+    In a market that it does not know, it is truthful.
+    """
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
-        """Finds the markets of the game."""
+        """Keeps `seats` and `rng`, and finds the markets of the game."""
         super().start(seats, rng)
-        self.used = seats.units >= 0
-        self.capacity, markets = seats.capacity[self.used], dict(MARKETS)
-        if blocks := tuple(role for role in seats.offers.roles if role.startswith("block_price")):
-            markets["day_ahead"] = MARKETS["day_ahead"]._replace(roles=blocks)
-        self.block_ends = [
-            i for i, role in enumerate(seats.offers.roles) if role.startswith("block_end")
-        ]
-        self.markets = {name: m for name, m in markets.items() if m.roles[0] in seats.offers.roles}
+        offers, self.used = seats.offers, seats.units >= 0
+        self.capacity = seats.capacity[self.used]
+        self.prices_in = {name: offers.prices_in(view.market) for name, view in MARKETS.items()}
+        self.markets = {name: view for name, view in MARKETS.items() if self.prices_in[name]}
+        self.block_ends = [i for i, kind in enumerate(offers.types) if kind == bids.BLOCK_END]
 
     def observed_prices(self, market: str, observations: Array) -> Array:
         """(copies, units, periods): the prices per MWh that the last step published."""
@@ -53,17 +67,16 @@ class MarketBidder(Bidder):
 
     def _open(self, observations: Array) -> list[str]:
         """The markets that this step of the day clears."""
-        roles = self.seats.steps[self.seats.step(observations)]
-        return [name for name, market in self.markets.items() if market.roles[0] in roles]
+        read, roles = self.seats.steps[self.seats.step(observations)], self.seats.offers.roles
+        return [name for name in self.markets if roles[self.prices_in[name][0]] in read]
 
     def _roles(self, market: str) -> list[int]:
-        return [self.seats.offers.roles.index(role) for role in self.markets[market].roles]
+        return self.prices_in[market]
 
     def _load(self, observations: Array) -> Array:
         """(copies, periods): demand, or the volume to cut, in MW."""
-        return self._read(observations, "volume" if "curtailment" in self.markets else "demand")[
-            :, 0
-        ]
+        field = "volume" if "curtailment" in self.markets else "demand"
+        return self._read(observations, field)[:, 0]
 
     def _trading(self, market: str, load: Array) -> list[int]:
         """The copies that trade. An hour with nothing to cut has no price, and teaches nothing."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import get_type_hints
 
 import pandas as pd
 
@@ -16,9 +17,9 @@ PAPERS = ("acewem-six-node", "acewem-gb", "shetland", "transmission-rights")
 
 
 def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None) -> Path:
-    """Each paper's module has `Settings`, and `rerun(settings, folder)`, which returns claims."""
+    """Each paper's module has `rerun(settings, folder)`, whose annotation gives its schema."""
     module = import_module("." + one_of("paper", paper, PAPERS).replace("-", "_"), __name__)
-    settings = validate(module.Settings, overridden({}, overrides), paper)
+    settings = validate(get_type_hints(module.rerun)["settings"], overridden({}, overrides), paper)
     folder = open_folder(out, "reproduce", {"name": paper, **settings.model_dump(mode="json")})
     claims = pd.DataFrame(module.rerun(settings, folder))
     save_table(folder / "claims.csv", claims)

@@ -14,15 +14,13 @@ from .claims import Claim, close, compared
 from .gb_runs import (
     WARM_UP,
     Design,
-    Settings,
+    GBSettings,
     Year,
     gb_case,
     percentage_error,
     real_prices,
     simulate,
 )
-
-__all__ = ["Settings", "rerun"]
 
 DESIGNS = [Design("spo", c, p) for c in ("redispatch", "nodal") for p in ("uniform", "pay_as_bid")]
 NODAL, REDISPATCH = Design("spo", "nodal"), Design("spo", "redispatch", "pay_as_bid")
@@ -173,7 +171,7 @@ def draw(years: dict[Design, Year], table: pd.DataFrame, real: Array | None, fol
         save_figure(folder / f"figure_{column}.png", figure)
 
 
-def rerun(settings: Settings, folder: Path) -> list[Claim]:
+def rerun(settings: GBSettings, folder: Path) -> list[Claim]:
     gb_case(settings)  # read the files now, so that a fault in them stops nothing in mid-run
     real = real_prices(settings)
     models = list(PRICE_MODELS.values())[: 1 if real is None else None]

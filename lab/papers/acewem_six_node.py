@@ -30,7 +30,7 @@ MARKETS = {"day_ahead": "Day-ahead", "inc": "INC", "dec": "DEC"}
 UNITS = [f"GenCo{i}" for i in range(1, 7)]
 
 
-class Settings(Schema):
+class SixNodeSettings(Schema):
     seed: int = Field(0, ge=0)
     days: int = Field(3500, ge=14)
     refit_every: int = Field(5, ge=1)
@@ -46,7 +46,7 @@ class Experiment(NamedTuple):
     shares: dict[str, Array]  # (units,) of each market's volume
 
 
-def experiment(job: tuple[int, Settings]) -> Experiment:
+def experiment(job: tuple[int, SixNodeSettings]) -> Experiment:
     number, settings = job
     options: dict[str, Any] = {"engine": "compiled", "shocks": SHOCKS * (number % 2 == 0)}
     if number > 2:
@@ -224,7 +224,7 @@ def _densities(
     save_figure(path, figure)
 
 
-def rerun(settings: Settings, folder: Path) -> list[Claim]:
+def rerun(settings: SixNodeSettings, folder: Path) -> list[Claim]:
     numbers = [4, 3, 2, 1]  # the longest first
     with progress("Experiments", len(numbers)) as advance:
         runs = dict(

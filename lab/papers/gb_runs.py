@@ -21,7 +21,7 @@ from ..record import Record, record
 WARM_UP = 28
 
 
-class Settings(Schema):
+class GBSettings(Schema):
     seed: int = Field(0, ge=0)
     days: int = Field(366, gt=WARM_UP + 1)
     demand: Path | None = None
@@ -45,7 +45,7 @@ class Year(NamedTuple):
     by_day: pd.DataFrame
 
 
-def gb_case(settings: Settings) -> Case:
+def gb_case(settings: GBSettings) -> Case:
     case = load_grid("gb2012")
     case = with_demand(case, settings.demand) if settings.demand else case
     if case.days < settings.days:
@@ -53,7 +53,7 @@ def gb_case(settings: Settings) -> Case:
     return case
 
 
-def real_prices(settings: Settings) -> Array | None:
+def real_prices(settings: GBSettings) -> Array | None:
     """(days, periods), with NaN where the file has no price."""
     if not settings.prices:
         return None
@@ -83,7 +83,7 @@ class Shown(Spo):
         )
 
 
-def simulate(job: tuple[Design, Settings]) -> Year:
+def simulate(job: tuple[Design, GBSettings]) -> Year:
     design, settings = job
     two_markets = design.congestion == "redispatch"
     options = {

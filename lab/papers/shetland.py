@@ -23,13 +23,13 @@ LIMITS = [round(0.1 * i, 1) for i in range(1, 10)]
 PUBLISHED_PREMIUM = 0.075
 
 
-class Settings(Schema):
+class ShetlandSettings(Schema):
     seed: int = Field(0, ge=0)
     seeds: int = Field(8, ge=1)
     days: int = Field(365, ge=1)
 
 
-def _match(policy: object, limit: float, settings: Settings, **options: bool) -> Match:
+def _match(policy: object, limit: float, settings: ShetlandSettings, **options: bool) -> Match:
     game = make_game(
         "Curtailment-v0", settings.seeds, engine="compiled", stability_limit=limit, start_day=0,
         max_cycles=24 * settings.days, **options,
@@ -39,7 +39,7 @@ def _match(policy: object, limit: float, settings: Settings, **options: bool) ->
     return match
 
 
-def premium(limit: float, settings: Settings) -> Array:
+def premium(limit: float, settings: ShetlandSettings) -> Array:
     """By seed: payments to triplet learners, over the cost of the cuts that they made, less 1."""
     match = _match("triplet", limit, settings)
     paid, earned = np.zeros((2, settings.seeds))
@@ -50,7 +50,7 @@ def premium(limit: float, settings: Settings) -> Array:
     return np.divide(earned, paid - earned, out=np.full_like(paid, np.nan), where=paid > 0)
 
 
-def nash_share(limit: float, settings: Settings) -> float:
+def nash_share(limit: float, settings: ShetlandSettings) -> float:
     """The share of rounds in which no plant gains over 1p/MWh by leaving the paper's equilibrium."""
     match = _match({"name": "equilibrium", "undercut": 0.01}, limit, settings, skip_idle=True)
     game, stable = match.game, []
@@ -80,7 +80,7 @@ def figure_1(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def rerun(settings: Settings, folder: Path) -> list[Claim]:
+def rerun(settings: ShetlandSettings, folder: Path) -> list[Claim]:
     rows, nash = [], []
     with progress("Stability limits", len(LIMITS)) as advance:
         for limit in LIMITS:

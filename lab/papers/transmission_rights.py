@@ -25,7 +25,7 @@ from ..support.style import panels, save_figure
 from .claims import Claim
 
 
-class Settings(Schema):
+class AdequacySettings(Schema):
     seed: int = Field(0, ge=0)
     grids: int = Field(200, ge=1)
 
@@ -183,7 +183,7 @@ def most_owed(result: Clearing, hubs: Sequence[str]) -> Array:
     return np.array(owed) * case.period_hours
 
 
-def adequacy_study(settings: Settings) -> pd.DataFrame:
+def adequacy_study(settings: AdequacySettings) -> pd.DataFrame:
     rng, tables = np.random.default_rng(settings.seed), []
     with progress("Random grids", settings.grids) as advance:
         for grid in range(settings.grids):
@@ -214,7 +214,7 @@ def adequacy_study(settings: Settings) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def rerun(settings: Settings, folder: Path) -> list[Claim]:
+def rerun(settings: AdequacySettings, folder: Path) -> list[Claim]:
     study, rows = adequacy_study(settings), []
     save_table(folder / "adequacy.csv", study)
     for (hubs, method), part in study.groupby(["hubs", "method"]):

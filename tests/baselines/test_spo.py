@@ -167,7 +167,7 @@ def test_a_failed_fit_falls_back_and_is_counted(monkeypatch):
 def test_units_with_the_same_prices_share_a_fit():
     policy = Spo(families=["SST"], warm_up=20)
     record(started(policy, congestion="redispatch"), 21)
-    assert policy.desks["day_ahead"][0].prices.fitted == 1
+    assert policy.strategies["day_ahead"][0].prices.fitted == 1
 
 
 def test_it_earns_a_premium_in_curtailment():

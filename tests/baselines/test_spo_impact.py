@@ -219,11 +219,11 @@ def test_it_sees_nothing_of_the_day_that_it_bids_for():
 def test_its_memory_keeps_the_warm_up_and_thins_with_age():
     policy = SpoImpact(warm_up=3, window=4)
     last_days(started(policy, agents=["GenCo5"]), 500, 1)
-    desk = policy.desks["day_ahead"][0]
-    desk.next_fit = 0
-    desk.choose(np.ones(24), np.random.default_rng(0))
-    assert {1, 2, 3, 256, 384, 497, 498, 499, 500} < set(desk.memory)
-    assert len(desk.memory) < 25
+    strategy = policy.strategies["day_ahead"][0]
+    strategy.next_fit = 0
+    strategy.choose(np.ones(24), np.random.default_rng(0))
+    assert {1, 2, 3, 256, 384, 497, 498, 499, 500} < set(strategy.memory)
+    assert len(strategy.memory) < 25
 
 
 def test_a_wrong_argument_is_named():

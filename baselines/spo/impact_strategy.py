@@ -41,7 +41,7 @@ class Results(NamedTuple):
     published: Array
 
 
-class ImpactDesk:
+class ImpactStrategy:
     """Values offers at each refit, over a range of loads, so that a day's choice is a look-up."""
 
     def __init__(self, settings: ImpactSettings, rules: Rules, plants: Sequence[Plant]) -> None:

@@ -36,16 +36,12 @@ class SpoSettings(Schema):
         return tuple(one_of("family", family, FAMILIES) for family in families)
 
 
-class Desk:
+class SpoStrategy:
     """Arrays are (units, periods), with one period where offers are by day."""
 
     def __init__(self, settings: SpoSettings, capacity: Array, periods: int, selling: bool) -> None:
-        self.settings, self.capacity, self.periods, self.selling = (
-            settings,
-            capacity,
-            periods,
-            selling,
-        )
+        self.settings, self.capacity = settings, capacity
+        self.periods, self.selling = periods, selling
         window = settings.window or (365 if periods == 1 else 28)
         self.prices, self.volumes = (
             Forecaster(settings.model, is_price, window, settings.refit_every, floor)
