@@ -19,29 +19,46 @@ LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Link(NamedTuple):
-    """A shape parameter is `above + exp(eta)`, or eta itself where `above` is None."""
+    """A shape parameter is `above + exp(eta)`, or eta itself where `above` is None.
+
+    Attributes:
+        above: The parameter's lower bound.
+        start: The eta at which a fit begins.
+        least: The lowest eta. Beyond it the density no longer changes, or overflows.
+        most: The highest, for the same reason.
+    """
 
     above: float | None
     start: float
-    least: float  # beyond these values of eta the density no longer changes, or overflows
+    least: float
     most: float
 
     def inverse(self, eta: Array) -> Array:
+        """The parameter at the linear predictor `eta`, which is clipped from `least` to `most`."""
         eta = np.minimum(np.maximum(eta, self.least), self.most)
         return eta if self.above is None else self.above + np.exp(eta)
 
 
 class Family(ABC):
+    """The distribution of z. Methods take `shape` as nu, then tau, and broadcast their arguments.
+
+    Attributes:
+        links: One for each shape parameter that the family has.
+    """
+
     links: tuple[Link, ...] = ()
 
     @abstractmethod
-    def logpdf(self, z: Array, *shape: Any) -> Array: ...
+    def logpdf(self, z: Array, *shape: Any) -> Array:
+        """The log of the density of z, at `z`."""
 
     @abstractmethod
-    def cdf(self, z: Array, *shape: Any) -> Array: ...
+    def cdf(self, z: Array, *shape: Any) -> Array:
+        """The probability of a standardised value of at most `z`."""
 
     @abstractmethod
-    def quantile(self, p: Array, *shape: Any) -> Array: ...
+    def quantile(self, p: Array, *shape: Any) -> Array:
+        """The z at which the cdf is `p`, from 0 to 1."""
 
     def mirrored(self, *shape: Any) -> tuple[Any, ...]:
         """The shape of -z. The upper tail is then a cdf, which keeps its precision."""
@@ -181,40 +198,65 @@ FAMILIES: dict[str, Family] = {type(f).__name__: f for f in (NO(), TF(), TF2(), 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A family with its parameters, which broadcast against each other and against the argument."""
+    """A family with its parameters, which broadcast against each other and against the argument.
+
+    It checks none of them. `distribution` makes one that is checked.
+
+    Attributes:
+        family: A key of `FAMILIES`.
+        mu: The mean, in the units of y. In TF it is the centre, as there may be no mean.
+        sigma: The standard deviation, or in TF the t scale, in the units of y.
+        shape: nu, then tau, as far as the family has them.
+    """
 
     family: str
     mu: Array
     sigma: Array
-    shape: tuple[Array, ...] = ()  # nu, then tau
+    shape: tuple[Array, ...] = ()
 
     @property
     def parameters(self) -> dict[str, Array]:
+        """The arrays by name: `mu`, `sigma`, and `nu` and `tau` if the family has them."""
         return dict(zip(PARAMETERS, (self.mu, self.sigma, *self.shape), strict=False))
 
     def _z(self, y: ArrayLike) -> Array:
         return (np.asarray(y) - self.mu) / self.sigma
 
     def logpdf(self, y: ArrayLike) -> Array:
+        """The natural log of the density at `y`. It keeps its precision where `pdf` underflows."""
         return FAMILIES[self.family].logpdf(self._z(y), *self.shape) - np.log(self.sigma)
 
     def pdf(self, y: ArrayLike) -> Array:
+        """The density at `y`, per unit of y."""
         return np.exp(self.logpdf(y))
 
     def cdf(self, y: ArrayLike) -> Array:
+        """The probability of a value of at most `y`."""
         return FAMILIES[self.family].cdf(self._z(y), *self.shape)
 
     def survival(self, y: ArrayLike) -> Array:
-        """1 - cdf."""
+        """The probability of a value above `y`. Unlike 1 - cdf, it is precise far in the tail."""
         return self.negated().cdf(-np.asarray(y))
 
     def quantile(self, p: ArrayLike) -> Array:
+        """The value at which the cdf is `p`.
+
+        Raises:
+            InputError: If `p` is not from 0 to 1.
+        """
         p = finite("p", p)
         if ((p < 0) | (p > 1)).any():
             raise InputError("p must be from 0 to 1.")
         return self.mu + self.sigma * FAMILIES[self.family].quantile(p, *self.shape)
 
     def sample(self, size: Any = None, rng: np.random.Generator | int | None = None) -> Array:
+        """Independent random values.
+
+        Args:
+            size: The shape of the result, to which the parameters must broadcast. By default it
+                is theirs.
+            rng: A generator or a seed. Without one, the values differ at each call.
+        """
         size = np.broadcast(self.mu, self.sigma, *self.shape).shape if size is None else size
         return self.quantile(np.maximum(np.random.default_rng(rng).random(size), 1e-17))
 
@@ -231,7 +273,30 @@ def distribution(
     nu: ArrayLike | None = None,
     tau: ArrayLike | None = None,
 ) -> Distribution:
-    """A `Distribution`, with its parameters checked."""
+    """A `Distribution`, with its parameters checked. They broadcast against each other.
+
+    Args:
+        family: "NO", "TF", "TF2", "PE", "SST" or "JSU".
+        mu: The mean, or in TF the centre.
+        sigma: The standard deviation, or in TF the t scale. Above 0.
+        nu: The degrees of freedom in TF (above 0) and TF2 (above 2), the power in PE (above 0, and
+            2 is normal), or the skew in SST (above 0, and 1 is symmetric) and JSU (positive is
+            right). NO has none.
+        tau: The degrees of freedom in SST (above 2), or the lightness of the tails in JSU (above
+            0). The others have none.
+
+    Raises:
+        InputError: If the family is unknown, or a parameter is missing, is not the family's, or is
+            out of range.
+
+    Example:
+        >>> from gridbid.baselines import gamlss
+        >>> price = gamlss.distribution("NO", mu=[30, 50], sigma=10)
+        >>> price.quantile(0.975).round(1)
+        array([49.6, 69.6])
+        >>> price.survival(50).round(3)
+        array([0.023, 0.5  ])
+    """
     links = FAMILIES[one_of("family", family, FAMILIES)].links
     given = {"sigma": sigma, "nu": nu, "tau": tau}
     if [value is not None for value in (nu, tau)] != [len(links) > 0, len(links) > 1]:

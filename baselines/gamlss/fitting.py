@@ -23,25 +23,56 @@ class ConvergenceWarning(RuntimeWarning):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A fitted model, as `fit` returns it.
+
+    Attributes:
+        family: A key of `FAMILIES`.
+        coefficients: A vector for each parameter, on the link scale, with the intercept first.
+        deviance: -2 log-likelihood, without the penalties.
+        df: The effective number of parameters.
+        converged: Whether it reached a maximum, with a sigma that did not vanish.
+        message: Why it did not converge, or "".
+        iterations: Of BFGS. With smooth terms, those at the last choice of smoothness.
+        fitted: The distribution of each row of y, with (rows,) parameters.
+        designs: For each parameter, what turns its terms into a matrix.
+        min_sigma: The floor under sigma, in the units of y. It is positive even if none was given.
+    """
+
     family: str
-    coefficients: dict[str, Array]  # by parameter, on the link scale, with the intercept first
-    deviance: float  # -2 log-likelihood
-    df: float  # the effective number of parameters
+    coefficients: dict[str, Array]
+    deviance: float
+    df: float
     converged: bool
-    message: str  # why not
+    message: str
     iterations: int
     fitted: Distribution
     designs: dict[str, Design]
     min_sigma: float
 
     def gaic(self, k: float = 2.0) -> float:
-        """The AIC, or with k = log(rows) the BIC."""
+        """The deviance plus `k` for each degree of freedom: the AIC, or with log(rows) the BIC."""
         return self.deviance + k * self.df
 
     def predict(
         self, mu: Any = None, sigma: Any = None, nu: Any = None, tau: Any = None
     ) -> Distribution:
-        """The distribution at new values of the terms, given as they were to `fit`."""
+        """The distribution at new values of the terms, given as they were to `fit`.
+
+        A `Factor` or `Smooth` may be given as its bare array. Beyond the range of the data, a
+        smooth term goes on as a straight line.
+
+        Args:
+            mu: The terms of mu, each with the same new rows.
+            sigma: Those of sigma, if it has any.
+            nu: Those of nu.
+            tau: Those of tau.
+
+        Returns:
+            A distribution whose parameters are (rows,), or (1,) where they have no terms.
+
+        Raises:
+            InputError: If the terms do not match the fit's, or a factor has a new level.
+        """
         terms = dict(zip(PARAMETERS, (mu, sigma, nu, tau), strict=True))
         etas = [d.matrix(terms[name]) @ self.coefficients[name] for name, d in self.designs.items()]
         return _distribution(self.family, etas, self.min_sigma)
@@ -127,10 +158,44 @@ def fit(
     max_iterations: int = 300,
     warn: bool = True,
 ) -> Fit:
-    """Each parameter takes terms: an array, a `Factor`, a `Smooth`, or a list or dict of them.
+    """Fits a regression for every parameter of a distribution, by penalised maximum likelihood.
 
-    An intercept is added to each. `start` is an earlier fit of the same model, on any data.
-    `tolerance` is in log-likelihood.
+    Each parameter takes terms: a (rows,) or (rows, columns) array, a `Factor`, a `Smooth`, or a
+    list, dict or DataFrame of them. Text columns are factors. An intercept is added, so a parameter
+    with no terms is a constant. Regressors may be unscaled or collinear.
+
+    Args:
+        y: (rows,) the response, with at least 2 values.
+        family: "NO", "TF", "TF2", "PE", "SST" or "JSU". See `distribution` for their parameters.
+        mu: The terms of mu.
+        sigma: The terms of log sigma.
+        nu: The terms of nu on its link scale, if the family has it.
+        tau: Those of tau, likewise.
+        start: An earlier fit of the same family and terms, on any data. The search begins there,
+            if that is likelier than a cold start.
+        min_sigma: A floor under sigma, in the units of `y`.
+        tolerance: The gain in log-likelihood below which the search stops.
+        max_iterations: The most steps of BFGS, for each choice of smoothness.
+        warn: Whether a fit that does not converge gives a `ConvergenceWarning`.
+
+    Returns:
+        The fit, whether or not it has `converged`.
+
+    Raises:
+        InputError: If the data are not finite or differ in length, the family is unknown or lacks
+            a parameter that has terms, or `start` is of another model.
+
+    Example:
+        >>> import numpy as np
+        >>> from gridbid.baselines import gamlss
+        >>> rng = np.random.default_rng(0)
+        >>> load = rng.uniform(0, 1, 2000)
+        >>> price = rng.normal(30 + 20 * load, np.exp(load))
+        >>> model = gamlss.fit(price, "NO", mu=load, sigma=load)
+        >>> model.converged, model.coefficients["mu"].round()
+        (True, array([30., 20.]))
+        >>> model.predict(mu=[0.5], sigma=[0.5]).quantile(0.95).round()
+        array([43.])
     """
     kind, y = FAMILIES[one_of("family", family, FAMILIES)], finite("y", y)
     y = y[:, 0] if y.ndim == 2 and y.shape[1] == 1 else y

@@ -13,6 +13,15 @@ LONGEST_MOVE = 2.0  # of any linear predictor but mu's, in one iteration
 
 
 class Maximum(NamedTuple):
+    """Where a search ended.
+
+    Attributes:
+        theta: (coefficients,) of all parameters, end to end.
+        information: (coefficients, coefficients) as last computed, which may be some steps earlier.
+        iterations: How many it took.
+        converged: False if it ran out of iterations, or met a value that is not finite.
+    """
+
     theta: Array
     information: Array
     iterations: int
@@ -20,7 +29,18 @@ class Maximum(NamedTuple):
 
 
 class Likelihood:
-    """Of standardised `y`, with one basis matrix for each parameter. One row means a constant."""
+    """The log-likelihood as a function of `theta`, the coefficients of all parameters end to end.
+
+    Args:
+        family: The distribution of the response.
+        y: (rows,) the standardised response.
+        bases: A (rows, columns) matrix for each parameter. One row means a constant.
+        least_sigma: A positive floor under sigma, on the scale of `y`.
+
+    Attributes:
+        parts: Each parameter's slice of `theta`.
+        floor: The log of `least_sigma`.
+    """
 
     def __init__(
         self, family: Family, y: Array, bases: Sequence[Array], least_sigma: float
@@ -30,6 +50,7 @@ class Likelihood:
         self.parts = [slice(end - b.shape[1], end) for b, end in zip(bases, ends, strict=True)]
 
     def predictors(self, theta: Array) -> list[Array]:
+        """Each parameter's (rows or 1,) linear predictor, at the coefficients `theta`."""
         return [basis @ theta[part] for basis, part in zip(self.bases, self.parts, strict=True)]
 
     def _unpack(self, etas: Sequence[Array]) -> tuple[Array, Array, list[Array]]:
@@ -38,6 +59,7 @@ class Likelihood:
         return (self.y - etas[0]) * np.exp(-log_sigma), log_sigma, shape
 
     def value(self, theta: Array) -> float:
+        """The log-likelihood at `theta`, summed over the rows, or -inf if it is not finite."""
         z, log_sigma, shape = self._unpack(self.predictors(theta))
         total = float((self.family.logpdf(z, *shape) - log_sigma).sum())
         return total if np.isfinite(total) else -np.inf
@@ -56,6 +78,7 @@ class Likelihood:
         return scores
 
     def gradient(self, scores: Sequence[Array]) -> Array:
+        """(coefficients,): the derivative of `value`, from the result of `scores`."""
         pairs = zip(self.bases, scores, strict=True)
         return np.concatenate([s @ b if len(b) > 1 else s.sum() * b[0] for b, s in pairs])
 
@@ -68,7 +91,15 @@ class Likelihood:
 def maximise(
     model: Likelihood, theta: Array, penalty: Array, tolerance: float, most: int
 ) -> Maximum:
-    """BFGS on the penalised log-likelihood, started and restarted from the information matrix."""
+    """BFGS on the penalised log-likelihood, started and restarted from the information matrix.
+
+    Args:
+        model: The log-likelihood.
+        theta: (coefficients,) where to start.
+        penalty: (coefficients, coefficients). Half of `theta @ penalty @ theta` is subtracted.
+        tolerance: The gain in log-likelihood below which it stops.
+        most: The limit on iterations.
+    """
 
     def value(at: Array) -> float:
         return model.value(at) - float(at @ penalty @ at) / 2

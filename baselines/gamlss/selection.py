@@ -15,17 +15,38 @@ Model = tuple[frozenset[str], ...]  # the terms of each parameter
 
 
 class Selection(NamedTuple):
+    """The model that `select` chose.
+
+    Attributes:
+        fit: Its fit. `fit.predict` takes a dict or DataFrame of the candidates for each parameter.
+        terms: The names of the chosen candidates, by parameter.
+    """
+
     fit: Fit
-    terms: dict[str, list[str]]  # by parameter
+    terms: dict[str, list[str]]
 
 
 def select(
     y: ArrayLike, family: str, candidates: Mapping[str, Any], strategy: str = "A", k: float = 2.0
 ) -> Selection:
-    """Chooses among named terms, with a penalty of `k` for each degree of freedom.
+    """Chooses the terms of each parameter stepwise, for the lowest GAIC.
 
-    Strategy A adds terms to mu, sigma, nu and tau in turn, then drops terms on the way back.
-    Strategy B adds or drops each term in all the parameters at once.
+    It starts from constants, and never moves to a model whose fit does not converge.
+
+    Args:
+        y: (rows,) the response.
+        family: A key of `FAMILIES`.
+        candidates: A dict or DataFrame of named terms: arrays, `Factor`s or `Smooth`s.
+        strategy: "A" adds terms to mu, sigma, nu and tau in turn, then drops terms on the way back.
+            "B" adds or drops each term in all the parameters at once.
+        k: The penalty for each degree of freedom: 2 for the AIC, or log(rows) for the BIC.
+
+    Returns:
+        The chosen fit, and the names of its terms.
+
+    Raises:
+        InputError: If the family or strategy is unknown, the candidates have no names, or `fit`
+            refuses the data.
     """
     names = PARAMETERS[: 2 + len(FAMILIES[one_of("family", family, FAMILIES)].links)]
     if not hasattr(candidates, "keys"):

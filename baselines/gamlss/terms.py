@@ -14,14 +14,24 @@ from ...core.errors import InputError, whole
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A categorical term. Its first level, in sorted order, is the baseline."""
+    """A categorical term. Its first level, in sorted order, is the baseline.
+
+    Attributes:
+        values: (rows,) each row's level, as text or numbers.
+    """
 
     values: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Smooth:
-    """A cubic P-spline. The fit chooses its smoothness, unless `penalty` fixes it."""
+    """A cubic P-spline: a curve of one regressor, penalised for its second differences.
+
+    Attributes:
+        values: (rows,) the regressor, which must not be constant.
+        intervals: How many equal spans the knots cut its range into, from 1 to 200.
+        penalty: The weight of the penalty. Larger is straighter, and None lets the fit choose.
+    """
 
     values: Any
     intervals: int = 20
@@ -29,6 +39,8 @@ class Smooth:
 
 
 class Encoder(Protocol):
+    """Turns a term's values into its (rows, columns) part of a design matrix."""
+
     def __call__(self, values: Any) -> Array: ...
 
 
@@ -40,6 +52,11 @@ def _matrix(values: Any) -> Array:
 
 
 class Dummies:
+    """Encodes a factor as a column of 0 and 1 for each level of `values` but the first.
+
+    A call raises `InputError` for a level that `values` did not have.
+    """
+
     def __init__(self, values: Any) -> None:
         try:
             self.levels = np.unique(np.asarray(values))
@@ -75,7 +92,7 @@ class Spline:
 
 
 def as_terms(terms: Any) -> list[Any]:
-    """None, an array, a term, a list of terms, or a dict or DataFrame of them."""
+    """A list of the `terms`: None, an array, a term, or a list, dict or DataFrame of terms."""
     if terms is None:
         return []
     if isinstance(terms, Mapping) or hasattr(terms, "columns"):
@@ -114,7 +131,15 @@ class Design:
         self.widths: list[int] = []
 
     def matrix(self, terms: Any, rows: int | None = None) -> Array:
-        """With no terms it has one row, which broadcasts."""
+        """The (rows, columns) matrix of `terms`. With no terms it has one row, which broadcasts.
+
+        Args:
+            terms: Like those that the design was made from. Named ones are matched by name.
+            rows: How many rows each must have. By default, as many as the first.
+
+        Raises:
+            InputError: If a term is missing, or has the wrong number of rows or columns.
+        """
         if self.columns and (isinstance(terms, Mapping) or hasattr(terms, "columns")):
             if missing := [name for name in self.columns if name not in terms]:
                 raise InputError(f"{self.name} needs the column {missing[0]!r}.")

@@ -1,5 +1,6 @@
 """The `spo` policy: it reads observations, and keeps a `SpoStrategy` for each market and copy."""
 
+import inspect
 import os
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from ...cases.formats.history import read_history
 from ...cases.tables.table import Table
 from ...core.arrays import Array
-from ...core.schema import validate
+from ...core.schema import describe, validate
 from ...envs.spaces.seats import Seats
 from .markets import REAL_TIME, MarketBidder
 from .strategy import NOTES, SpoSettings, SpoStrategy
@@ -18,9 +19,19 @@ from .strategy import NOTES, SpoSettings, SpoStrategy
 class Spo(MarketBidder):
     """Forecasts each market's price and its own volume, and maximises expected profit.
 
-    See `SpoSettings` for the arguments. Without a `history` file it first bids truthfully for
-    `warm_up` days, and remembers those days with `noise` added, as in section 6.2.1.
+    Each day and in each market, a unit draws a GAMLSS family by Roth-Erev, and takes the price as
+    given. Without a `history` file it first bids truthfully for `warm_up` days, and remembers those
+    days with `noise` added, as in section 6.2.1 of Kiose (2015).
+
+    Args:
+        **settings: Any of those listed below.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
     """
+
+    if __doc__:  # None under `python -OO`
+        __doc__ = f"{inspect.cleandoc(__doc__)}\n\nSettings:\n\n{describe(SpoSettings)}"
 
     def __init__(self, **settings: Any) -> None:
         if isinstance(settings.get("history"), os.PathLike):
@@ -28,6 +39,7 @@ class Spo(MarketBidder):
         self.settings = validate(SpoSettings, settings, "spo")
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Forgets everything, keeps `seats` and `rng`, and reads the history if there is one."""
         super().start(seats, rng)
         periods = seats.offers.truthful.shape[2]
         self.strategies = {
@@ -51,18 +63,26 @@ class Spo(MarketBidder):
 
     @property
     def failed_fits(self) -> int:
+        """How many of `fits` did not converge. Each leaves the last good fit, if any, in use."""
         return sum(
             d.prices.failed + d.volumes.failed for ds in self.strategies.values() for d in ds
         )
 
     @property
     def fits(self) -> int:
+        """How many fits of prices and volumes it has tried since `start`, in all markets and copies."""
         return sum(
             d.prices.fitted + d.volumes.fitted for ds in self.strategies.values() for d in ds
         )
 
     def notes(self) -> dict[str, Array]:
-        """The first copy's latest forecasts, by unit, averaged over the day."""
+        """The first copy's latest forecasts, as (units,) means over the day, or NaN in the warm-up.
+
+        Each key is a market and a note, such as `day_ahead_mu`. The notes are the price's `family`
+        (a position in `gamlss.FAMILIES`), `mu`, `sigma`, `nu` and `tau`, the `volume` in MW, the
+        `offer` per MWh, and its probability of `acceptance`. `failed_fits` repeats that count for
+        each unit.
+        """
         notes = {
             f"{m}_{k}": strategies[0].notes[k]
             for m, strategies in self.strategies.items()
@@ -71,6 +91,7 @@ class Spo(MarketBidder):
         return notes | {"failed_fits": np.full(len(self.capacity), self.failed_fits)}
 
     def act(self, observations: Array) -> Array:
+        """(copies, agents, features) observations to (copies, agents, *action shape) actions."""
         seats, offers = self.seats, self.seats.offers
         self.open, self.load = self._open(observations), self._load(observations)
         if "curtailment" in self.strategies:
@@ -96,6 +117,12 @@ class Spo(MarketBidder):
         return seats.submit(values, observations)
 
     def learn(self, rewards: Array, observations: Array) -> None:
+        """Remembers the last step's prices and volumes, and reinforces the families that it drew.
+
+        Args:
+            rewards: (copies, agents). Each unit of a firm is credited with the firm's reward.
+            observations: (copies, agents, features) after the step.
+        """
         profit = np.broadcast_to(rewards[..., None], (len(rewards), *self.used.shape))[:, self.used]
         for market in self.open:
             prices = self.observed_prices(market, observations)

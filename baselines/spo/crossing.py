@@ -10,17 +10,26 @@ from .residual_demand import ResidualDemand
 
 
 class Rules(NamedTuple):
-    """How one market takes and pays offers."""
+    """How one market takes and pays offers.
 
-    sign: int  # -1 where the unit buys back
+    Attributes:
+        sign: 1 where the unit sells, and -1 where it buys back.
+        pricing: "uniform", "pay_as_bid" or "pay_as_curve".
+        real_time: Whether the market is INC or DEC.
+        acewem: Whether curves restart at zero, and a uniform price is the same at all nodes.
+        per_period: Whether each period has its own offer.
+        rounds_per_day: How often the market clears in a day.
+        choices: (choices, roles) the actions of a discrete grid, the truthful one first. None where
+            actions are continuous.
+    """
+
+    sign: int
     pricing: str
     real_time: bool
-    acewem: bool  # curves restart at zero, and a uniform price is the same at all nodes
+    acewem: bool
     per_period: bool
     rounds_per_day: int
-    choices: (
-        Array | None
-    )  # (choices, roles): the actions of a discrete grid, the truthful one first
+    choices: Array | None
 
     def on_curve(self, position: Array, volume: Array) -> Array:
         """The quantity at which an offer curve prices the last of `volume`."""
@@ -28,11 +37,17 @@ class Rules(NamedTuple):
 
 
 class Plant(NamedTuple):
-    """One unit's offer curves in one market, each of which is a price per MWh for each role."""
+    """One unit's offer curves in one market, each of which is a price per MWh for each role.
 
-    offers: ActionMap  # over (roles,)
-    cost: Array  # (roles,): its true marginal cost
-    block_ends: Array | None  # (roles - 1,), or None where a curve is a straight line
+    Attributes:
+        offers: What its (roles,) actions stand for.
+        cost: (roles,) its true marginal cost.
+        block_ends: (roles - 1,) shares of capacity, or None where a curve is a straight line.
+    """
+
+    offers: ActionMap
+    cost: Array
+    block_ends: Array | None
 
     def marginal(self, curves: Array, output: Array) -> Array:
         """(curves, *output.shape): the price of the last MW, on (curves, roles) rising curves."""
@@ -51,10 +66,17 @@ class Plant(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """The part of a residual demand that the unit can reach, with a seller's prices."""
+    """The part of a residual demand that the unit can reach, with a seller's prices.
 
-    position: Array  # (loads,): its output before this market
-    volume: Array  # (quantiles, loads, points)
+    Attributes:
+        position: (loads,) its output before this market.
+        volume: (quantiles, loads, points) what it trades.
+        price: Of the same shape, the price per MWh at which that is just accepted.
+        paid: Of the same shape, what it gets per MWh under uniform pricing.
+    """
+
+    position: Array
+    volume: Array
     price: Array
     paid: Array
 

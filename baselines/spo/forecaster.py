@@ -14,16 +14,30 @@ TOLERANCE = 0.01  # of the log-likelihood, far inside the sampling error
 
 
 class Calendar(NamedTuple):
-    """Of the days of a history, and of the day to come."""
+    """Of the days of a history, and of the day to come.
 
-    weekday: Array  # (days + 1,)
-    load: Array  # (days + 1, periods)
+    Attributes:
+        weekday: (days + 1,) from 0 to 6.
+        load: (days + 1, periods) MW.
+    """
+
+    weekday: Array
+    load: Array
 
 
 def regressors(
     model: str, is_price: bool, past: Array, lowest: Array, calendar: Calendar, days: Array
 ) -> tuple[Array | None, Array | None]:
-    """The terms of mu and of sigma, with a row for each period of `days`."""
+    """The terms of mu and of sigma, with a row for each period of `days`, or None for a constant.
+
+    Args:
+        model: "constant", "simple" or "calendar".
+        is_price: Whether `past` has prices rather than volumes.
+        past: (history, periods) one unit's values.
+        lowest: (history,) each day's lowest.
+        calendar: Of the history and the day after it.
+        days: The positions of the days to explain. `len(past)` is the day to come.
+    """
     if model == "constant":
         return None, None
     if model == "simple":  # eq. 6.5 and 6.6
@@ -43,12 +57,32 @@ def regressors(
 
 
 class Fitted(NamedTuple):
-    fit: gamlss.Fit | None  # the last good one
-    day: int  # of the last attempt
+    """The state of one unit's model.
+
+    Attributes:
+        fit: The last fit that converged, if any has.
+        day: The day of the last attempt.
+    """
+
+    fit: gamlss.Fit | None
+    day: int
 
 
 class Forecaster:
-    """Keeps a history for each unit, and a fit for each unit and family."""
+    """Keeps a history for each unit, and a fit for each unit and family.
+
+    Args:
+        model: "simple" or "calendar". A history that is too short for it gets a simpler one.
+        is_price: Whether it forecasts prices per MWh, rather than volumes in MW.
+        window: How many of the latest days a fit uses.
+        refit_every: The days between fits.
+        min_sigma: (units,) floors under the spread, in the units of the values.
+
+    Attributes:
+        day: How many days it has been given.
+        fitted: How many fits it has tried.
+        failed: How many of those did not converge.
+    """
 
     def __init__(
         self, model: str, is_price: bool, window: int, refit_every: int, min_sigma: Array
@@ -66,6 +100,11 @@ class Forecaster:
         self.day += 1
 
     def forecast(self, unit: int, family: str, calendar: Calendar) -> Distribution:
+        """The next day's distribution for the `unit` at this position, refitted if that is due.
+
+        Its parameters broadcast to (periods,). If the history is constant or too short, or no fit
+        of `family` has converged, it is a normal with each period's past mean and spread.
+        """
         past, lowest = self.values.kept[:, unit], self.lowest.kept[:, unit]
         low, high, floor = past.min(), past.max(), self.min_sigma[unit]
         model, first = self._model_for(*past.shape)
@@ -124,6 +163,7 @@ class Rows:
         self.most, self.end, self.store = most, 0, np.zeros(0)
 
     def append(self, row: Array | float) -> None:
+        """Adds a copy of `row`, which must have the shape of the earlier ones."""
         if self.end == len(self.store):
             kept = self.kept.reshape(-1, *np.shape(row))
             self.store = np.concatenate([kept, np.zeros((len(kept) + 8, *np.shape(row)))])
@@ -133,4 +173,5 @@ class Rows:
 
     @property
     def kept(self) -> Array:
+        """(at most `most`, *row shape): a view of the rows, the oldest first."""
         return self.store[max(self.end - self.most, 0) : self.end]

@@ -1,12 +1,13 @@
 """The `spo_impact` policy: it reads observations, and keeps a strategy for each market and copy."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.schema import validate
+from ...core.schema import describe, validate
 from ...envs.spaces.actions import ActionMap
 from ...envs.spaces.seats import Seats
 from .crossing import Plant, Rules
@@ -24,14 +25,24 @@ class SpoImpact(MarketBidder):
     that curve. It first makes random offers for `warm_up` days.
 
     Args:
-        **settings: See `ImpactSettings`.
+        **settings: Any of those listed below.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
     """
+
+    if __doc__:  # None under `python -OO`
+        __doc__ = f"{inspect.cleandoc(__doc__)}\n\nSettings:\n\n{describe(ImpactSettings)}"
 
     def __init__(self, **settings: Any) -> None:
         self.settings = validate(ImpactSettings, settings, "spo_impact")
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
-        """Forgets everything, and opens a strategy for each market and copy."""
+        """Forgets everything, keeps `seats` and `rng`, and opens a strategy for each market and copy.
+
+        Raises:
+            InputError: If a market's pricing is not uniform, pay-as-bid or pay-as-curve.
+        """
         super().start(seats, rng)
         self.size = np.maximum(self.capacity, 1e-6)[:, None]
         # Strategies count profit per MWh of this, which in curtailment is the first copy's output.
@@ -72,7 +83,10 @@ class SpoImpact(MarketBidder):
         return choices
 
     def learn(self, rewards: Array, observations: Array) -> None:
-        """Remembers the prices and volumes in (copies, agents, features) observations."""
+        """Remembers the prices and volumes in (copies, agents, features) `observations`.
+
+        It ignores `rewards`, as it works out what each offer would earn.
+        """
         for market in self.open:
             results = self._results(market, observations)
             for copy in self._trading(market, self.load):

@@ -23,33 +23,58 @@ WARM_UP_WEIGHT = 0.01  # in the usual position, which follows the day-ahead offe
 class ImpactSettings(Schema):
     """The arguments of `spo_impact`. See docs/baselines.md."""
 
-    warm_up: int = Field(30, ge=1)  # days
+    warm_up: int = Field(30, ge=1)
+    """The days of random offers before the first fit. Their results are never forgotten."""
     window: int = Field(30, ge=1)
+    """The days for which it remembers every round. Every second round lasts twice as long, every
+    fourth four times, and so on."""
     refit_every: int = Field(100, ge=1)
-    exploration: float = Field(0.015, ge=0, le=1)  # of the expected gain over the truthful offer
+    """The most days between fits. It refits sooner if the history has grown by a quarter."""
+    exploration: float = Field(0.015, ge=0, le=1)
+    """The share of the expected gain over the truthful offer that it may give up, to vary its
+    offers. The share starts far higher, and is twice this after 450 days."""
 
 
 class Results(NamedTuple):
-    """Of some periods. Quantities are shares of capacity, and prices are per MWh."""
+    """Of some periods. Quantities are shares of capacity, and prices are per MWh.
 
-    load: Array  # in any unit, and the same for all units
-    position: Array  # output before this market
-    least: Array  # the volume that the unit had to trade
-    most: Array  # and the volume that it could
+    Attributes:
+        load: In any unit, and the same for all units.
+        position: The output before this market.
+        least: The volume that the unit had to trade.
+        most: The volume that it could.
+        volume: The volume that it did.
+        price: The price at which that volume was just accepted.
+        published: The price that the market published.
+    """
+
+    load: Array
+    position: Array
+    least: Array
+    most: Array
     volume: Array
-    price: Array  # at which that volume was just accepted
+    price: Array
     published: Array
 
 
 class ImpactStrategy:
-    """Values offers at each refit, over a range of loads, so that a day's choice is a look-up."""
+    """Values offers at each refit, over a range of loads, so that a day's choice is a look-up.
+
+    Args:
+        settings: The policy's.
+        rules: Of the market.
+        plants: The units that it bids for.
+
+    Attributes:
+        expected_profit: (units,) of the last choice, per MWh of capacity, or NaN in the warm-up.
+        expected_gain: (units,) how much of that is above the truthful offer's.
+    """
 
     def __init__(self, settings: ImpactSettings, rules: Rules, plants: Sequence[Plant]) -> None:
         self.settings, self.rules, self.plants = settings, rules, plants
         self.roles = len(plants[0].cost)
         self.memory: dict[int, Array] = {}  # by round, from 1: (results, units, periods)
         self.rounds, self.next_fit = 0, float(settings.warm_up)
-        # Of the last choice, per MWh of capacity.
         self.expected_profit = self.expected_gain = np.full(len(plants), np.nan)
 
     def remember(self, results: Results) -> None:

@@ -16,7 +16,19 @@ ZOOM, ZOOMS = np.linspace(0, 1, 10), 4
 
 
 def best_offer(price: Distribution, cost: Array, floor: Array, cap: Array) -> tuple[Array, Array]:
-    """The m that maximises `(m - cost) · Prob(price >= m)`, and that probability."""
+    """A seller's price: the m that maximises `(m - cost) · Prob(price >= m)`.
+
+    All prices are per MWh, and the arrays broadcast against each other.
+
+    Args:
+        price: The forecast of the market's price.
+        cost: The average cost of the volume on offer. m is no lower, unless `cap` is.
+        floor: The lowest m allowed.
+        cap: The highest.
+
+    Returns:
+        m, and the probability that it is accepted.
+    """
     least = np.clip(cost, floor, cap) + 0 * price.mu
     tries = np.concatenate(
         [
@@ -36,6 +48,18 @@ def best_offer(price: Distribution, cost: Array, floor: Array, cap: Array) -> tu
 
 
 def best_bid(price: Distribution, saving: Array, floor: Array, cap: Array) -> tuple[Array, Array]:
-    """The m that maximises `(saving - m) · Prob(price <= m)`, and that probability."""
+    """A buyer's price: the m that maximises `(saving - m) · Prob(price <= m)`.
+
+    All prices are per MWh, and the arrays broadcast against each other.
+
+    Args:
+        price: The forecast of the market's price.
+        saving: The average cost that buying back avoids. m is no higher, unless `floor` is.
+        floor: The lowest m allowed.
+        cap: The highest.
+
+    Returns:
+        m, and the probability that it is accepted.
+    """
     offer, chance = best_offer(price.negated(), -saving, -cap, -floor)
     return -offer, chance

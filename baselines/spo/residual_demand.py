@@ -26,11 +26,17 @@ HEADROOM = 0.06  # about one knot, so that the curve does not bend before the hi
 
 
 class ResidualDemand(NamedTuple):
-    """Points along falling curves, each array being (PROBABILITIES, LOADS, points)."""
+    """Points along falling curves, each array being (PROBABILITIES, LOADS, points).
 
-    output: Array  # as a share of capacity
-    price: Array  # per MWh
-    paid: Array  # under uniform pricing
+    Attributes:
+        output: As a share of capacity.
+        price: Per MWh, at which that output is just accepted.
+        paid: Per MWh, under uniform pricing.
+    """
+
+    output: Array
+    price: Array
+    paid: Array
 
 
 def fit_residual_demand(

@@ -21,14 +21,28 @@ class SpoSettings(Schema):
     """The arguments of `spo`. See docs/baselines.md."""
 
     model: Literal["simple", "calendar"] = "simple"
+    """With "simple", yesterday's value predicts the mean and spread (eq. 6.5, 6.6). With "calendar",
+    the mean follows the weekday, the period, and more lags or the load (eq. 7.2, 7.3)."""
     families: Names = Field(tuple(FAMILIES), min_length=1)
-    window: int | None = Field(None, ge=2)  # days: 365, or 28 with offers by period
+    """The GAMLSS families that a unit draws from to forecast the price. By default all six: NO, TF,
+    TF2, PE, SST and JSU."""
+    window: int | None = Field(None, ge=2)
+    """How many of the latest days a fit uses. By default 365, or 28 with offers by period."""
     refit_every: int = Field(7, ge=1)
+    """The days between fits. Units with the same data share them."""
     warm_up: int = Field(14, ge=1)
+    """The days for which it first bids truthfully, in a market with no history."""
     noise: float = Field(0.1, ge=0, le=1)
-    min_sigma: float = Field(0.05, gt=0)  # per MWh
+    """The standard deviation of the relative noise on the prices and volumes that it remembers from
+    the warm-up."""
+    min_sigma: float = Field(0.05, gt=0)
+    """A floor under the spread of a price forecast, per MWh."""
     history: str | None = None
-    below_cost: bool = False  # lifts the bound of eq. 4.15, so that offers can fall to average cost
+    """The path of a file of past prices, which replaces the warm-up. By default the case's own, if
+    it has one."""
+    below_cost: bool = False
+    """Whether to lift the bound of eq. 4.15, so that an offer can fall below marginal cost, as far
+    as average cost."""
 
     @field_validator("families")
     @classmethod
@@ -37,7 +51,20 @@ class SpoSettings(Schema):
 
 
 class SpoStrategy:
-    """Arrays are (units, periods), with one period where offers are by day."""
+    """The forecasts and offers of some units, in one market of one copy.
+
+    Arrays are (units, periods), with one period where offers are by day.
+
+    Args:
+        settings: The policy's.
+        capacity: (units,) MW.
+        periods: How many offers a unit makes for a day.
+        selling: False where the units buy back.
+
+    Attributes:
+        notes: For each of `NOTES`, (units,) means over the last day that it optimised.
+        warm: Whether it has the history to forecast from. The policy sets this.
+    """
 
     def __init__(self, settings: SpoSettings, capacity: Array, periods: int, selling: bool) -> None:
         self.settings, self.capacity = settings, capacity

@@ -13,11 +13,29 @@ from ..config import overridden
 from ..support.console import print_table
 from ..support.folder import open_folder, save_table
 
+__all__ = ["PAPERS", "reproduce"]
+
 PAPERS = ("acewem-six-node", "acewem-gb", "shetland", "transmission-rights")
 
 
 def reproduce(paper: str, overrides: Sequence[str] = (), out: Path | None = None) -> Path:
-    """Each paper's module has `rerun(settings, folder)`, whose annotation gives its schema."""
+    """Reruns a paper's experiments, tests its claims, and prints which of them hold.
+
+    Args:
+        paper: "acewem-six-node", "acewem-gb", "shetland" or "transmission-rights".
+        overrides: Settings as "key=value", such as "seed=1". The keys are the fields of the paper's
+            schema: `acewem_six_node.SixNodeSettings`, `gb_runs.GBSettings`,
+            `shetland.ShetlandSettings` or `transmission_rights.AdequacySettings`.
+        out: The folder to write to. By default, one under `runs/` that is named after the paper.
+
+    Returns:
+        The folder, with `claims.csv`, `run.json`, and the paper's tables and figures.
+
+    Raises:
+        InputError: If the paper is unknown, a setting or its file is wrong, or `out` holds another
+            run.
+    """
+    # Each paper's module has `rerun(settings, folder)`, whose annotation gives its schema.
     module = import_module("." + one_of("paper", paper, PAPERS).replace("-", "_"), __name__)
     settings = validate(get_type_hints(module.rerun)["settings"], overridden({}, overrides), paper)
     folder = open_folder(out, "reproduce", {"name": paper, **settings.model_dump(mode="json")})

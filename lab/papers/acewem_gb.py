@@ -43,7 +43,10 @@ TABLE_7_2 = {"WINDON": 0.88, "CCGT": 0.58, "PS": 0.20, "OCGT": 0.00, "OIL": 0.00
 
 
 def price_errors(years: dict[Design, Year], real: Array) -> dict[str, float]:
-    """An error means little alone, so the naive forecasts always stand beside the models."""
+    """By model, the mean absolute error against (days, periods) `real` prices, as a share of them.
+
+    An error means little alone, so the naive forecasts always stand beside the models.
+    """
     models = {name: years[design].price for name, design in PRICE_MODELS.items()}
     models["A constant, the median price"] = np.array(np.nanmedian(real))
     models["Yesterday's price"] = np.roll(real, 1, axis=0)
@@ -51,6 +54,7 @@ def price_errors(years: dict[Design, Year], real: Array) -> dict[str, float]:
 
 
 def price_claims(errors: dict[str, float]) -> list[Claim]:
+    """The claims on the fit to real prices, from `price_errors`. With no `errors` they are untested."""
     fit, better = (
         "Error against real prices, on its own prices",
         "spo fits real prices better than Roth-Erev",
@@ -72,6 +76,7 @@ def price_claims(errors: dict[str, float]) -> list[Claim]:
 
 
 def design_claims(years: dict[Design, Year]) -> list[Claim]:
+    """The claims on strategic bidding, congestion and pricing rules, with Tables 7.1 and 7.2."""
     profit = {(d.congestion, d.pricing): years[d].by_technology.profit.sum() / 1e6 for d in DESIGNS}
     nodal, truthful, truthful_pr = years[NODAL], *(years[design] for design in BENCHMARKS)
     link = nodal.by_day.markup.corr(nodal.by_day.day_ahead_sigma, method="spearman")
@@ -145,6 +150,14 @@ def design_claims(years: dict[Design, Year]) -> list[Claim]:
 
 
 def draw(years: dict[Design, Year], table: pd.DataFrame, real: Array | None, folder: Path) -> None:
+    """Saves figures of daily prices, and of `spo`'s profit and acceptance by technology.
+
+    Args:
+        years: The results of each design.
+        table: Their `by_technology` tables as one, with the fields of `Design` as columns.
+        real: (days, periods) real prices per MWh, if there are any.
+        folder: Where the PNG files go.
+    """
     figure, (axes,) = panels("Median day-ahead price of each day, nodal and uniform")
     for design in (BENCHMARKS[0], ROTH_EREV, NODAL):
         axes.plot(np.median(years[design].price, axis=1), lw=1, label=design.bidders)
@@ -172,6 +185,7 @@ def draw(years: dict[Design, Year], table: pd.DataFrame, real: Array | None, fol
 
 
 def rerun(settings: GBSettings, folder: Path) -> list[Claim]:
+    """Simulates each design, saves tables and figures in `folder`, and returns the tested claims."""
     gb_case(settings)  # read the files now, so that a fault in them stops nothing in mid-run
     real = real_prices(settings)
     models = list(PRICE_MODELS.values())[: 1 if real is None else None]

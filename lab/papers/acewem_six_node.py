@@ -31,22 +31,39 @@ UNITS = [f"GenCo{i}" for i in range(1, 7)]
 
 
 class SixNodeSettings(Schema):
+    """The settings of `gridbid reproduce acewem-six-node`."""
+
     seed: int = Field(0, ge=0)
+    """The seed of all four experiments."""
     days: int = Field(3500, ge=14)
+    """How many days each experiment lasts, after 365 days of warm-up."""
     refit_every: int = Field(5, ge=1)
+    """The days between the fits of `spo`."""
 
 
 class Experiment(NamedTuple):
-    """Daily means, as (days, units)."""
+    """The results after the warm-up. Unless stated, arrays are daily means, as (days, units).
+
+    Attributes:
+        notes: The forecasts and offers of `Spo.notes`.
+        prices: Per MWh, by market.
+        cost: The true marginal cost per MWh.
+        paid: The mean payment to generators per MWh, over the whole run.
+        shares: By market, each unit's share of its volume, as (units,).
+    """
 
     notes: dict[str, Array]
     prices: dict[str, Array]
     cost: Array
-    paid: float  # to generators, per MWh
-    shares: dict[str, Array]  # (units,) of each market's volume
+    paid: float
+    shares: dict[str, Array]
 
 
 def experiment(job: tuple[int, SixNodeSettings]) -> Experiment:
+    """Runs the experiment whose number, from 1 to 4, is in `job`, with every unit on `spo`.
+
+    1 and 2 have nodal prices, and 3 and 4 have pay-as-bid with redispatch. 2 and 4 add `SHOCKS`.
+    """
     number, settings = job
     options: dict[str, Any] = {"engine": "compiled", "shocks": SHOCKS * (number % 2 == 0)}
     if number > 2:
@@ -72,6 +89,7 @@ def experiment(job: tuple[int, SixNodeSettings]) -> Experiment:
 
 
 def benchmark_claims() -> list[Claim]:
+    """Tests the mean prices under truthful offers against Tables 6.4 and 6.5."""
     nodal = clear("six_node").unit_prices.mean(axis=0)
     gap = np.abs(nodal - [22.50, 28.55, 29.30, 31.37, 16.22, 16.22]).max()
     ahead = clear("six_node", congestion="redispatch", pricing="pay_as_bid")
@@ -85,6 +103,8 @@ def benchmark_claims() -> list[Claim]:
 
 
 def claims(runs: dict[int, Experiment]) -> list[Claim]:
+    """Tests the chapter's findings on `runs`, the four experiments by number."""
+
     def mean(number: int, note: str) -> Array:
         return np.nanmean(runs[number].notes[note], axis=0)
 
@@ -165,6 +185,7 @@ def claims(runs: dict[int, Experiment]) -> list[Claim]:
 
 
 def draw(runs: dict[int, Experiment], folder: Path) -> None:
+    """Saves Figures 6.3 to 6.12 in `folder`, from `runs`, the four experiments by number."""
     for figure_number, number, market in [
         ("03", 1, "day_ahead"),
         ("06", 2, "day_ahead"),
@@ -225,6 +246,7 @@ def _densities(
 
 
 def rerun(settings: SixNodeSettings, folder: Path) -> list[Claim]:
+    """Runs the experiments, saves a table and figures in `folder`, and returns the tested claims."""
     numbers = [4, 3, 2, 1]  # the longest first
     with progress("Experiments", len(numbers)) as advance:
         runs = dict(

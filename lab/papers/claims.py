@@ -4,16 +4,30 @@ from typing import NamedTuple
 
 
 class Claim(NamedTuple):
+    """A row of `claims.csv`.
+
+    Attributes:
+        claim: What the paper says.
+        published: Its figure or finding, as text.
+        measured: The rerun's, as text.
+        holds: The verdict, or None where it was not tested.
+        rule: What it takes to hold, in words.
+    """
+
     claim: str
     published: str
     measured: str
-    holds: bool | None  # None where it was not tested
+    holds: bool | None
     rule: str
 
 
 def close(
     claim: str, published: float, measured: float, within: float, style: str = ".4g"
 ) -> Claim:
+    """A `claim` that holds if `measured` is at most `within` from `published`.
+
+    All three are written in the format `style`.
+    """
     holds = bool(abs(measured - published) <= within)
     return Claim(
         claim, f"{published:{style}}", f"{measured:{style}}", holds, f"within {within:{style}}"

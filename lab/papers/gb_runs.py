@@ -22,30 +22,57 @@ WARM_UP = 28
 
 
 class GBSettings(Schema):
+    """The settings of `gridbid reproduce acewem-gb`."""
+
     seed: int = Field(0, ge=0)
+    """The seed of every simulated year, the same for all designs."""
     days: int = Field(366, gt=WARM_UP + 1)
+    """How many days each run lasts, with its 28 days of warm-up."""
     demand: Path | None = None
+    """A CSV file of total demand in MW, such as NESO's, to replace that of the `gb2012` case."""
     prices: Path | None = None
+    """A file of real prices per MWh, for the periods of `demand`, which it needs. Without it, the
+    claims about the fit to real prices are not tested."""
 
 
 class Design(NamedTuple):
-    """`bidders` is a policy, "spo shown real prices" or "spo started on real prices"."""
+    """A market and who bids in it.
+
+    Attributes:
+        bidders: A policy's name, "spo shown real prices" or "spo started on real prices".
+        congestion: "nodal", "redispatch", or "none" for a day-ahead market with no network.
+        pricing: "uniform" or "pay_as_bid".
+    """
 
     bidders: str
-    congestion: str  # "none" is a day-ahead market with no network
+    congestion: str
     pricing: str = "uniform"
 
 
 class Year(NamedTuple):
-    """All but `price` leave out the warm-up."""
+    """The results of one design. All but `price` leave out the warm-up.
 
-    price: Array  # (days, periods), day-ahead
-    nodal_prices: Array  # (units,) means
+    Attributes:
+        price: (days, periods) day-ahead prices per MWh.
+        nodal_prices: (units,) the mean price at each unit's node.
+        by_technology: Profit and MWh a day, and the mean offer, marginal cost and, with `spo`,
+            probability of acceptance.
+        by_day: The total true cost, and strategic units' mean mark-up per MWh and, with `spo`,
+            forecast sigma.
+    """
+
+    price: Array
+    nodal_prices: Array
     by_technology: pd.DataFrame
     by_day: pd.DataFrame
 
 
 def gb_case(settings: GBSettings) -> Case:
+    """The `gb2012` case, with the demand file of `settings` if there is one.
+
+    Raises:
+        InputError: If the file is wrong, or the demand covers fewer than `settings.days`.
+    """
     case = load_grid("gb2012")
     case = with_demand(case, settings.demand) if settings.demand else case
     if case.days < settings.days:
@@ -54,7 +81,11 @@ def gb_case(settings: GBSettings) -> Case:
 
 
 def real_prices(settings: GBSettings) -> Array | None:
-    """(days, periods), with NaN where the file has no price."""
+    """(days, periods) prices per MWh, with NaN where the file has none, or None with no file.
+
+    Raises:
+        InputError: If `settings` has no demand file, or the prices do not cover its periods.
+    """
     if not settings.prices:
         return None
     if not settings.demand:
@@ -68,7 +99,12 @@ def real_prices(settings: GBSettings) -> Array | None:
 
 
 class Shown(Spo):
-    """Sees real prices in place of the simulated ones, after each of the first days."""
+    """Sees real prices in place of the simulated ones, after each of the first days.
+
+    Args:
+        prices: (days, periods) per MWh. A gap takes the price before it, or at the start the next.
+        **settings: Those of `Spo`, except `noise`, which is 0.
+    """
 
     def __init__(self, prices: Array, **settings: Any) -> None:
         super().__init__(**settings, noise=0)
@@ -77,6 +113,7 @@ class Shown(Spo):
         )
 
     def observed_prices(self, market: str, observations: Array) -> Array:
+        """(copies, units, periods): a day of real prices for each call, and then the simulated ones."""
         simulated = super().observed_prices(market, observations)
         return (
             np.broadcast_to(self.days_left.pop(0), simulated.shape) if self.days_left else simulated
@@ -84,6 +121,7 @@ class Shown(Spo):
 
 
 def simulate(job: tuple[Design, GBSettings]) -> Year:
+    """Plays the design of `job` on the GB case, from its first day and for the settings' days."""
     design, settings = job
     two_markets = design.congestion == "redispatch"
     options = {

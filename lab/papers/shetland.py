@@ -24,9 +24,14 @@ PUBLISHED_PREMIUM = 0.075
 
 
 class ShetlandSettings(Schema):
+    """The settings of `gridbid reproduce shetland`."""
+
     seed: int = Field(0, ge=0)
+    """The first seed."""
     seeds: int = Field(8, ge=1)
+    """How many independent runs each stability limit gets."""
     days: int = Field(365, ge=1)
+    """How many days of 24 hourly rounds the learners play in each run."""
 
 
 def _match(policy: object, limit: float, settings: ShetlandSettings, **options: bool) -> Match:
@@ -68,6 +73,7 @@ def nash_share(limit: float, settings: ShetlandSettings) -> float:
 
 
 def figure_1(table: pd.DataFrame) -> Figure:
+    """The mean and range over seeds of `table`'s `premium`, in percent, by `stability_limit`."""
     figure, (axes,) = panels("Curtailment payments over marginal cost, with triplet learners")
     by_limit = 100 * table.groupby("stability_limit").premium.agg(["mean", "min", "max"])
     axes.fill_between(
@@ -81,6 +87,7 @@ def figure_1(table: pd.DataFrame) -> Figure:
 
 
 def rerun(settings: ShetlandSettings, folder: Path) -> list[Claim]:
+    """Plays each of `LIMITS`, saves a table and Figure 1 in `folder`, and returns the tested claims."""
     rows, nash = [], []
     with progress("Stability limits", len(LIMITS)) as advance:
         for limit in LIMITS:

@@ -26,12 +26,19 @@ from .claims import Claim
 
 
 class AdequacySettings(Schema):
+    """The settings of `gridbid reproduce transmission-rights`."""
+
     seed: int = Field(0, ge=0)
+    """The seed of the random grids and their hubs."""
     grids: int = Field(200, ge=1)
+    """How many random grids to study. They have two hubs and three in turn."""
 
 
 def triangle(lines: Sequence[tuple[str, str, float]], lossy: str) -> Case:
-    """Reactances are 1, and the line `lossy` loses half of what is sent."""
+    """A grid with no demand, whose `lines` are (from, to, MW), each with a reactance of 1.
+
+    The line `lossy`, such as "1-3", loses half of what is sent.
+    """
     return case_from_tables(
         generators=[{"name": "G", "node": "1", "capacity_mw": 1, "cost_a": 0, "cost_b": 0}],
         branches=[{"from": a, "to": b, "reactance": 1, "capacity_mw": mw} for a, b, mw in lines],
@@ -42,6 +49,7 @@ def triangle(lines: Sequence[tuple[str, str, float]], lossy: str) -> Case:
 
 
 def reserve_example() -> Case:
+    """The case of Appendix 3: two islands, and a 30 MW link whose flow needs reserve in the South."""
     units = [
         ("North cheap", "North", 50, 5),
         ("North dear", "North", 40, 200),
@@ -65,6 +73,7 @@ def reserve_example() -> Case:
 
 
 def exactly(claim: str, published: Any, measured: Any) -> Claim:
+    """A `claim` that holds if `measured` is within 1e-5 of `published`, both numbers or arrays."""
     texts = (
         ", ".join(f"{v + 0:g}" for v in np.round(np.ravel(x).astype(float), 5))
         for x in (published, measured)
@@ -79,6 +88,7 @@ def exactly(claim: str, published: Any, measured: Any) -> Claim:
 
 
 def worked_examples() -> list[Claim]:
+    """Tests the numbers of the paper's Figure 1 and Appendices 1 to 3."""
     grid = triangle([("1", "3", 4), ("1", "2", 4), ("2", "3", 1)], "1-3")
     (there, back), (spilling, _) = (
         extreme_patterns(grid, ["1", "3"], free) for free in (False, True)
@@ -184,6 +194,13 @@ def most_owed(result: Clearing, hubs: Sequence[str]) -> Array:
 
 
 def adequacy_study(settings: AdequacySettings) -> pd.DataFrame:
+    """What Schedule 14.6 collects on random grids, and what rights could be owed.
+
+    Returns:
+        A row for each `grid`, `method` of balancing and period, with the number of `hubs`. In money,
+        it has what is `collected`, the congestion `rent`, and the most that is owed to an extreme
+        pattern (`owed_to_patterns`) and to any feasible rights (`owed_to_feasible`).
+    """
     rng, tables = np.random.default_rng(settings.seed), []
     with progress("Random grids", settings.grids) as advance:
         for grid in range(settings.grids):
@@ -215,6 +232,7 @@ def adequacy_study(settings: AdequacySettings) -> pd.DataFrame:
 
 
 def rerun(settings: AdequacySettings, folder: Path) -> list[Claim]:
+    """Runs the study, saves its tables and figure in `folder`, and returns the tested claims."""
     study, rows = adequacy_study(settings), []
     save_table(folder / "adequacy.csv", study)
     for (hubs, method), part in study.groupby(["hubs", "method"]):

@@ -20,6 +20,10 @@ def _prices(run: StoredRun, name: str = "system_price") -> pd.DataFrame:
 
 
 def price_chart(run: StoredRun) -> Chart:
+    """The run's prices per MWh by period, with INC and DEC prices if it has them.
+
+    A run of over `DAYS_BY_PERIOD` days shows each day's median, and its 10th to 90th centile.
+    """
     first = "day-ahead" if "nodes" in run.scene else "last accepted bid"
     names = {"system_price": first, "inc_price": "INC", "dec_price": "DEC"}
     traces, long = [], run.units.day.max() > DAYS_BY_PERIOD
@@ -44,6 +48,7 @@ def price_chart(run: StoredRun) -> Chart:
 
 
 def offer_chart(run: StoredRun) -> Chart:
+    """Each unit's mean offer against its mean marginal cost, per MWh, beside the truthful line."""
     means = run.units.groupby(["group", "unit"], sort=False)[["marginal_cost", "offer"]].mean()
     traces = []
     for i, (group, own) in enumerate(means.groupby("group", sort=False)):
@@ -68,6 +73,7 @@ def offer_chart(run: StoredRun) -> Chart:
 
 
 def dispatch_chart(run: StoredRun) -> Chart:
+    """Each group's MWh a day, dispatched or curtailed, stacked with the largest at the bottom."""
     energy = run.units.pivot_table("energy", "day", "group", aggfunc="sum")
     energy = energy[energy.sum().sort_values(ascending=False).index]
     order = list(dict.fromkeys(run.units.group))
@@ -91,6 +97,7 @@ def dispatch_chart(run: StoredRun) -> Chart:
 
 
 def profit_chart(runs: Mapping[str, StoredRun]) -> Chart:
+    """Bars of each group's mean profit a day, with a colour for each of the named `runs`."""
     traces = []
     for i, (name, run) in enumerate(runs.items()):
         profit = run.units.groupby("group", sort=False).profit.sum() / run.units.day.max()
@@ -99,6 +106,7 @@ def profit_chart(runs: Mapping[str, StoredRun]) -> Chart:
 
 
 def compared_prices(runs: Mapping[str, StoredRun]) -> list[Chart]:
+    """Two charts with a line for each of the named `runs`: daily median price, and price duration."""
     daily, duration, shares = [], [], np.linspace(0, 100, 201)
     for i, (name, run) in enumerate(runs.items()):
         prices = _prices(run)
@@ -112,6 +120,11 @@ def compared_prices(runs: Mapping[str, StoredRun]) -> list[Chart]:
 
 
 def spo_charts(run: StoredRun) -> list[Chart]:
+    """Two charts for each market in which `spo` forecast, and so none if it did not play.
+
+    One has the last forecast density of a unit in each group. The other has each group's mean
+    probability of acceptance, by day.
+    """
     charts = []
     for market, words in SPO_MARKETS.items():
         if f"{market}_mu" not in run.units:
