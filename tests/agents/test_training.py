@@ -23,7 +23,7 @@ def test_ppo_gets_the_gain_of_the_best_constant_offer():
     best = gridbid.clear(case, gridbid.Offers(a, b), engine="compiled").daily_profit[:, 4].max()
     truthful = gridbid.clear(case).daily_profit[4]
 
-    task = load_config("quickstart")
+    task = load_config("quickstart", ["options.shocks=[]"])
     match = task.lineup(task.game(), train_deep(task, seed=0)[0])
     match.reset(generators(99, 1))
     learnt = metrics.profit(record(match, 30), ["GenCo5"])

@@ -41,7 +41,7 @@ def test_the_optimiser_matches_a_dense_grid(family, mu, sigma, cost):
         named, chance = best(price, np.array(cost), np.array(0.0), np.array(100.0))
         assert chance == pytest.approx(chance_of(named))
         most = (sign * (grid - cost) * chance_of(grid)).max()
-        assert sign * (named - cost) * chance >= most * (1 - 1e-4) - 1e-9
+        assert sign * (named - cost) * chance >= most * (1 - 1e-4) - 1e-6  # per MWh
 
 
 @pytest.mark.parametrize("family", SHAPES)

@@ -61,7 +61,7 @@ def test_overrides():
 
 def test_tasks_build_on_the_top_of_the_config():
     tasks = 'benchmark.tasks=[{options.pricing="pay_as_bid"}, {case="gb2012"}]'
-    config = load_config("quickstart", ["case=five_bus", "options.withholding=true", tasks])
+    config = load_config("quickstart", ["case=five_bus", "options={withholding=true}", tasks])
     first, second = config.tasks()
     assert (first.case, second.case, second.agents) == ("five_bus", "gb2012", "largest")
     assert first.options == {"withholding": True, "pricing": "pay_as_bid"}
