@@ -104,7 +104,10 @@ def best_replies(
         advance: Called with each share of the work as it is done.
     """
     who, seats, rng = np.array(groups), game.seats([0]), np.random.default_rng(0)
-    budget = candidates * max(len(game.roles) // 2, 1)
+    pairs = max(len(game.roles) // 2, 1)
+    budget = (
+        candidates * pairs * (2 if pairs > 2 else 1)
+    )  # ridges in six numbers take longer to climb
     played = np.array([play.actions for play in plays])[:, who]
     known = np.stack([played, *(np.broadcast_to(start[who], played.shape) for start in starts)], 2)
     found = Replies(np.empty(played.shape[:2]), np.empty(played.shape))
@@ -170,8 +173,13 @@ def _best_offers(
     rng: np.random.Generator,
     advance: Callable[..., None],
 ) -> tuple[Array, Array]:
-    broad = spread_of_offers(seats, int(BROAD_SHARE * budget), rng)
-    profit, best = _restarts(objective, known, broad[:, None])
+    broad = spread_of_offers(seats, int(BROAD_SHARE * budget), rng)[:, None]
+    if (movers := known.shape[-2]) > 1:
+        # A group may do best by acting alike, or by each taking a different part.
+        unlike = rng.choice(broad[:, 0], (len(broad), movers))
+        extremes = rng.choice([-1.0, 0.0, 1.0], unlike.shape)
+        broad = np.concatenate([np.repeat(broad, movers, axis=1), unlike, extremes])
+    profit, best = _restarts(objective, known, broad)
     advance(BROAD_SHARE)
     radius, trend = np.full(profit.shape, FIRST_RADIUS), np.zeros(best.shape)
     count = max(int((1 - BROAD_SHARE) * budget / sum(CLIMBERS)), 2)

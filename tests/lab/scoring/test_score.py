@@ -100,7 +100,7 @@ def test_no_known_policy_beats_the_search(task):
 def test_ten_times_the_candidates_finds_little_more(task, policy):
     if policy == "best_constant":
         policy = train_constant(task, BestConstant(), 0)[0]
-    run = scoring_days(task, policy, 8)
+    run = scoring_days(task, policy, 28 if task.name == "inc_dec" else 8)
     usual, more = (metrics.exploitability(run, task.agents, None, n).sum() for n in (600, 6000))
     assert more < 1.05 * usual
 
@@ -172,3 +172,9 @@ def test_a_folder_of_the_first_release_resumes(tmp_path, kind):
     config = Config(**settings)
     run_benchmark(config, folder, 1) if kind == "benchmark" else runs.train(config, folder)
     assert load_table(folder / "results.csv").score[0] == 0
+
+
+def test_the_joint_search_finds_parts_that_differ():
+    # The four earn 584,000 a day with all at the cap, and about 690,000 under a policy that PPO found.
+    (task,) = (task for task in load_config("suite").tasks() if task.name == "real_time")
+    assert metrics.collusion_index(scoring_days(task, "cap", 2)) < 584 / 690
