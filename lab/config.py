@@ -146,7 +146,8 @@ class Benchmark(Schema):
     where only Clarabel can clear the case 3, and in `train` 0.
     """
     candidates: int = Field(600, ge=20)
-    """The offers that the search tries for each agent and day, per two numbers of an offer."""
+    """The offers that the search tries for each agent and day, per two numbers of an offer.
+    From six numbers, it tries twice that."""
     budget: float = Field(1.0, gt=0)
     """Multiplies every task's training days."""
     tasks: tuple[Task, ...] = ()

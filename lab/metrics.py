@@ -191,6 +191,7 @@ def exploitability(
         agents: One name, several, or "largest". By default, all agents.
         days: How many evenly spaced days to search, or None for all.
         candidates: The offers to try for each agent and day, per two numbers of an offer.
+            From six numbers, it tries twice that.
 
     Returns:
         Money a day, indexed by the agents' names in the game.
@@ -214,6 +215,7 @@ def search(
         agents: One name, several, or "largest". By default, all agents.
         days: How many evenly spaced days to search, or None for all.
         candidates: The offers to try for each agent and day, per two numbers of an offer.
+            From six numbers, it tries twice that.
         constants: Policies with fixed actions to start from, besides `truthful`, `markup` and
             `cap`.
     """
@@ -245,6 +247,7 @@ def score(
         agents: One name, several, or "largest". By default, all agents.
         days: How many evenly spaced days to search, or None for all.
         candidates: The offers to try for each agent and day, per two numbers of an offer.
+            From six numbers, it tries twice that.
 
     Returns:
         0 for truthful offers, 1 where no agent can gain, and a negative number below truthful.
@@ -277,6 +280,7 @@ def collusion_index(
         agents: One name, several, or "largest". By default, all agents.
         days: How many evenly spaced days to search, or None for all.
         candidates: The joint offers to try for each day, per two numbers of an offer.
+            From six numbers, it tries twice that.
     """
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
     actual, truthful = (_earned(game, p, chosen).sum() for p in (plays, _truthful(plays, chosen)))

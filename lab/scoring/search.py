@@ -100,6 +100,7 @@ def best_replies(
         plays: The days.
         groups: The positions of agents that change their actions together. All are of one size.
         candidates: How many actions to try for each day and group, per two numbers of an offer.
+            From six numbers, it tries twice that.
         starts: Joint actions, shaped as in `PlayedDay`, that the answer must be no worse than.
         advance: Called with each share of the work as it is done.
     """
