@@ -67,7 +67,7 @@ MODULES = {
     "markets.compiled.periods": "markets.dispatch.compiled.periods",
     "markets.compiled.prices": "markets.dispatch.compiled.prices",
     "markets.compiled.redispatch": "markets.dispatch.compiled.redispatch",
-    "markets.extended": "markets.dispatch.extended",
+    "markets.extended": "markets.dispatch.added",
     "markets.model": "markets.dispatch.model",
     "markets.network": "markets.dispatch.network",
     "markets.program": "markets.dispatch.program",
@@ -118,9 +118,13 @@ NAMES = {
     "lab.scoring.search": {"lab.scoring.search": "Play=PlayedDay"},
     "markets.day_ahead": {"markets.real_time": "PRICING"},
     "markets.dispatch": {
-        "markets.dispatch.results": "Part=SolvedProgram Dispatch Extended FullDispatch AnyDispatch by_node NodalView"
+        "markets.dispatch.results": "Part=SolvedProgram Dispatch Extended FullDispatch=Dispatch AnyDispatch=Dispatch by_node NodalView"
     },
-    "markets.dispatch.flows": {"markets.dispatch.flows": "Wires=FlowModel"},
+    "markets.dispatch.flows": {
+        "markets.dispatch.flows": "Wires=FlowModel",
+        "markets.dispatch.circuits": "MAX_SECURITY_ROWS picking circuits_of",
+    },
+    "markets.dispatch.model": {"markets.dispatch.program": "all_segments"},
     "markets.dispatch.operator": {
         "markets.dispatch.engines": "ENGINES",
         "markets.dispatch.screening": "HEADROOM LARGE",

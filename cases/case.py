@@ -6,17 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Frozen
+from ..core.arrays import Array, Frozen, side_by_side
 from ..core.errors import InputError, whole
 from .components import (
     Availability,
     Branches,
+    Buyers,
     Constraints,
     Links,
     Loads,
     LossBlocks,
     Reserve,
     Units,
+    ZoneLimits,
+    joined,
 )
 from .settings import CaseSettings
 from .tables.table import Table
@@ -55,6 +58,10 @@ class Case(Frozen):
         node_regions: Each node's region, blank where it has none. It may be empty.
         availability: The units whose capacity varies over time.
         history: Past prices and volumes for bidders to learn from, or None.
+        buyers: Demand that responds to price, on top of the loads.
+        buyer_availability: The buyers whose capacity varies over time.
+        node_zones: Each node's price zone, blank where it has none. It may be empty.
+        zone_limits: The borders whose limit is not the sum of their lines' and links'.
 
     Example:
         >>> import gridbid
@@ -79,6 +86,10 @@ class Case(Frozen):
     node_regions: tuple[str, ...] = ()
     availability: Availability = field(default_factory=Availability)
     history: Table | None = None
+    buyers: Buyers = field(default_factory=Buyers)
+    buyer_availability: Availability = field(default_factory=Availability)
+    node_zones: tuple[str, ...] = ()
+    zone_limits: ZoneLimits = field(default_factory=ZoneLimits)
 
     def __repr__(self) -> str:
         return (
@@ -90,6 +101,26 @@ class Case(Frozen):
     def unit_names(self) -> tuple[str, ...]:
         """The generators' names, in the order of every unit axis."""
         return self.units.names
+
+    @property
+    def buyer_names(self) -> tuple[str, ...]:
+        """The buyers' names, in the order of every buyer axis."""
+        return self.buyers.names
+
+    @property
+    def zone_names(self) -> tuple[str, ...]:
+        """The price zones, in alphabetical order, which is that of every zone axis."""
+        return tuple(sorted(set(self.node_zones) - {""}))
+
+    @cached_property
+    def traders(self) -> Units:
+        """All who bid: the generators, then the buyers as `Buyers.mirrored` gives them."""
+        return joined(self.units, self.buyers.mirrored()) if self.buyers.names else self.units
+
+    @cached_property
+    def sides(self) -> Array:
+        """(traders,) 1 for each that sells, and -1 for each that buys."""
+        return np.repeat([1.0, -1.0], [len(self.unit_names), len(self.buyer_names)])
 
     @property
     def branch_names(self) -> tuple[str, ...]:
@@ -123,7 +154,7 @@ class Case(Frozen):
 
     @property
     def extended_features(self) -> list[str]:
-        """What this case has that only the Clarabel engine covers."""
+        """The optional parts of the grid that this case has, by name."""
         features = {
             "losses": len(self.losses.mw),
             "HVDC links": self.links.names,
@@ -162,13 +193,16 @@ class Case(Frozen):
 
         Days count from 0. Past the case's last day, availability repeats.
         """
-        varying, days = self.availability, np.atleast_1d(days)
-        capacity = np.tile(self.units.available_mw, (len(days), 1, 1))
-        if len(varying.unit):
-            capacity = np.repeat(capacity, varying.share.shape[1], axis=1)
-            share = varying.share[days % len(varying.share)]
-            capacity[..., varying.unit] = share * self.units.capacity_mw[varying.unit]
-        return capacity
+        return _capacity_on(self.units, self.availability, days)
+
+    def trader_capacity_on(self, days: Array | int) -> Array:
+        """As `capacity_on` these `days`, for all the `traders`."""
+        selling = self.capacity_on(days)
+        if not self.buyers.names:
+            return selling
+        return side_by_side(
+            [selling, _capacity_on(self.buyers.mirrored(), self.buyer_availability, days)]
+        )
 
     def with_daily_shape(self) -> "Case":
         """The case with its single period as the peak of a typical day of 24 hours.
@@ -220,3 +254,13 @@ class Case(Frozen):
         by_node = np.zeros((*shares.shape[:-1], len(self.node_names)))
         np.add.at(by_node.T, self.loads.node, shares.T)
         return by_node
+
+
+def _capacity_on(units: Units, varying: Availability, days: Array | int) -> Array:
+    days = np.atleast_1d(days)
+    capacity = np.tile(units.available_mw, (len(days), 1, 1))
+    if len(varying.unit):
+        capacity = np.repeat(capacity, varying.share.shape[1], axis=1)
+        share = varying.share[days % len(varying.share)]
+        capacity[..., varying.unit] = share * units.capacity_mw[varying.unit]
+    return capacity

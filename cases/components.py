@@ -11,12 +11,15 @@ from ..core.arrays import Array, Frozen
 __all__ = [
     "Availability",
     "Branches",
+    "Buyers",
     "Constraints",
     "Links",
     "Loads",
     "LossBlocks",
     "Reserve",
     "Units",
+    "ZoneLimits",
+    "joined",
     "rows_of",
     "step_area",
     "step_height",
@@ -147,7 +150,7 @@ class Availability(Frozen):
     """The units whose capacity varies over time, such as wind and solar.
 
     Attributes:
-        unit: (varying units,) positions in the case's units.
+        unit: (varying units,) positions in the case's units, or in its buyers.
         share: (days or 1, periods, varying units) the share of installed MW that can run.
     """
 
@@ -170,12 +173,91 @@ def rows_of(group: Rows, rows: Array) -> Rows:
     return type(group)(**{f.name: take(getattr(group, f.name)) for f in fields(group)})  # type: ignore[arg-type]
 
 
+def joined(first: Units, second: Units) -> Units:
+    """The `first` units, then the `second`, as one table. Those with fewer steps are padded."""
+    steps = max(first.step_mw.shape[1], second.step_mw.shape[1])
+
+    def column(units: Units, name: str) -> Any:
+        values = getattr(units, name)
+        if np.ndim(values) < 2:
+            return values
+        # A padded step has no rise, and stands on the last real one.
+        mode: Any = "edge" if name == "step_mw" and values.size else "constant"
+        return np.pad(values, [(0, 0), (0, steps - values.shape[1])], mode)
+
+    pairs = {f.name: (column(first, f.name), column(second, f.name)) for f in fields(Units)}
+    columns: dict[str, Any] = {
+        name: a + b if isinstance(a, tuple) else np.concatenate([a, b])
+        for name, (a, b) in pairs.items()
+    }
+    return Units(**columns)
+
+
 def _no_numbers() -> Array:
     return np.zeros(0)
 
 
 def _no_indices() -> Array:
     return np.zeros(0, int)
+
+
+def _no_steps() -> Array:
+    return np.zeros((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Buyers(Frozen):
+    """Demand that responds to price. An hour at Q MW is worth `value_c + value_a·Q − value_b·Q²`.
+
+    Attributes:
+        names: The buyers' names.
+        node: (buyers,) positions in the case's nodes.
+        capacity_mw: (buyers,) the most that each can take.
+        value_a: (buyers,) what the first MWh is worth.
+        value_b: (buyers,) money per MW²h. Marginal value falls by twice this for each MW.
+        value_c: (buyers,) a constant value per hour.
+        strategic: (buyers,) whether an agent bids for the buyer by default.
+        owner: Each buyer's firm, or blank for one that stands alone.
+        step_mw: (buyers, steps) purchases at which marginal value drops.
+        step_drop: (buyers, steps) the drops per MWh, padded with zeros.
+    """
+
+    names: tuple[str, ...] = ()
+    node: Array = field(default_factory=_no_indices)
+    capacity_mw: Array = field(default_factory=_no_numbers)
+    value_a: Array = field(default_factory=_no_numbers)
+    value_b: Array = field(default_factory=_no_numbers)
+    value_c: Array = field(default_factory=_no_numbers)
+    strategic: Array = field(default_factory=lambda: np.zeros(0, bool))
+    owner: tuple[str, ...] = ()
+    step_mw: Array = field(default_factory=_no_steps)
+    step_drop: Array = field(default_factory=_no_steps)
+
+    def value(self, bought: Array) -> Array:
+        """(..., buyers) true value per hour of the (..., buyers) MW that are `bought`."""
+        return -self.mirrored().cost(bought)
+
+    def mirrored(self) -> Units:
+        """The buyers as units whose output is what they buy, and whose cost is minus its value.
+
+        A buyer facing a price is then a unit facing minus that price.
+        """
+        count = len(self.names)
+        return Units(
+            names=self.names,
+            node=self.node,
+            capacity_mw=self.capacity_mw,
+            cost_a=-self.value_a,
+            cost_b=self.value_b,
+            availability=np.ones(count),
+            min_mw=np.zeros(count),
+            strategic=self.strategic,
+            technology=("buyer",) * count,
+            owner=self.owner,
+            cost_c=-self.value_c,
+            step_mw=self.step_mw,
+            step_rise=self.step_drop,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +271,9 @@ class Links(Frozen):
         least_mw: (links,) the lowest flow, which is negative if the link can run in reverse.
         most_mw: (links,) the highest flow.
         sets_risk: (links,) whether reserve must cover what the link delivers.
+        efficiency: (links,) MW that reach `end` for each MW of flow at `start`. By default 1.
+        cost: (links,) money per MWh of flow. By default 0. Both are linear in the signed flow, as
+            in PyPSA and MATPOWER. For losses in both directions, use `LossBlocks`.
     """
 
     names: tuple[str, ...] = ()
@@ -197,6 +282,30 @@ class Links(Frozen):
     least_mw: Array = field(default_factory=_no_numbers)
     most_mw: Array = field(default_factory=_no_numbers)
     sets_risk: Array = field(default_factory=_no_indices)
+    efficiency: Array = field(default_factory=_no_numbers)
+    cost: Array = field(default_factory=_no_numbers)
+
+    def __post_init__(self) -> None:
+        for name, usual in [("efficiency", 1.0), ("cost", 0.0)]:
+            given = getattr(self, name)
+            if len(given) != len(self.names) and (given == usual).all():
+                object.__setattr__(self, name, np.full(len(self.names), usual))
+        super().__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneLimits(Frozen):
+    """What a zonal market may trade across some borders, in either direction.
+
+    Attributes:
+        start: The name of the zone on one side of each border.
+        end: That of the zone on the other.
+        capacity_mw: (borders,) the limit.
+    """
+
+    start: tuple[str, ...] = ()
+    end: tuple[str, ...] = ()
+    capacity_mw: Array = field(default_factory=_no_numbers)
 
 
 @dataclass(frozen=True, eq=False)

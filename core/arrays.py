@@ -1,5 +1,6 @@
 """Array types, and checks on arrays that come from users."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-__all__ = ["Array", "Frozen", "finite"]
+__all__ = ["Array", "Frozen", "finite", "side_by_side"]
 
 Array = NDArray[Any]
 
@@ -26,6 +27,12 @@ def finite(what: str, values: ArrayLike) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{what} has a value that is NaN or infinite.")
     return array
+
+
+def side_by_side(arrays: Sequence[Array]) -> Array:
+    """Joins `arrays` along their last axis, and broadcasts the others."""
+    rows = np.broadcast_shapes(*(v.shape[:-1] for v in arrays))
+    return np.concatenate([np.broadcast_to(v, (*rows, v.shape[-1])) for v in arrays], axis=-1)
 
 
 class Frozen:

@@ -51,7 +51,7 @@ class Benefits(NamedTuple):
     """The gain in surplus per hour that an asset brings. A loss is negative.
 
     Attributes:
-        units: (copies, periods, units).
+        units: (copies, periods, traders): the generators, then the buyers.
         loads: (copies, periods, loads).
     """
 
@@ -102,7 +102,7 @@ class TwoSolves:
         study: The asset, and what would stand in its place.
         engine: "clarabel" or "compiled".
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
-        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+        constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
 
     Attributes:
         auctions: The auction with the asset, and the one without.
@@ -159,7 +159,7 @@ class TwoSolves:
         """Each party's surplus with the asset, less its surplus without.
 
         Args:
-            offers: Arrays of (copies or 1, periods or 1, units), with the capacity set.
+            offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
             levels: (copies or 1, periods or 1, series) demand.
             cleared: The market's own result with the asset. It saves a solve, unless there is a
                 shortage curve.
@@ -170,13 +170,15 @@ class TwoSolves:
             demand = np.maximum(self.case.spread(load), 0)
             mw = np.concatenate([share * demand for share in self.step_share], axis=-1)
             price = np.repeat(self.step_price, demand.shape[-1]) + 0 * mw
-            stack, cleared = offers.joined(Offers(price, 0 * mw, mw)), None
-        real_units, surplus = np.s_[..., :count], []
+            sellers, buyers = offers.of(slice(count)), offers.of(slice(count, None))
+            stack, cleared = sellers.joined(Offers(price, 0 * mw, mw)).joined(buyers), None
+        sides, surplus = self.case.sides, []
+        real = np.r_[:count, count - len(sides) : 0]  # without the steps of the shortage curve
         for auction, known in zip(self.auctions, (cleared, None), strict=True):
             result = known or auction.clear(stack, levels)
-            output = result.dispatch[real_units]
-            units = result.unit_prices[real_units] * output - offers.area(output)
-            units += result.reserve_profit[real_units]
+            traded = result.traded[..., real]
+            units = result.trader_prices[..., real] * sides * traded - offers.area(traded)
+            units[..., :count] += result.reserve_profit[..., :count]
             loads = load * self._load_margin(result.prices[..., self.case.loads.node])
             surplus.append(Benefits(units, loads))
         built, unbuilt = surplus
@@ -191,7 +193,7 @@ class TwoSolves:
 
 
 def counted(benefits: Benefits, hours: float) -> Array:
-    """(copies, periods, units then loads) money from `benefits`, in periods of this many `hours`.
+    """(copies, periods, traders then loads) money from `benefits`, in periods of this many `hours`.
 
     Only gains beyond the solver's noise count. The rest are 0.
     """

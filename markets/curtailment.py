@@ -73,7 +73,7 @@ def _model(plants: int, thread: int) -> tuple[Any, Any]:
     """Solving changes a problem, so each thread has its own."""
     import cvxpy as cp
 
-    from .dispatch.solver import Prepared
+    from .dispatch.solver import Prepared, Status
 
     bids, outputs, volume = cp.Parameter(plants), cp.Parameter(plants), cp.Parameter(1)
     cut = cp.Variable(plants)
@@ -84,7 +84,8 @@ def _model(plants: int, thread: int) -> tuple[Any, Any]:
 
 def _by_clarabel(bids: Array, outputs: Array, volume: float) -> tuple[Array, float]:
     prepared, enough = _model(len(bids), threading.get_ident())
-    if not prepared.solve([bids, outputs / volume, np.ones(1)]):
+    prepared.fill([bids, outputs / volume, np.ones(1)])
+    if prepared.run() is not Status.SOLVED:
         return _finish(bids, outputs, volume, float(bids.max()))
     return _finish(bids, outputs, volume, enough.dual_value.item())
 
@@ -93,11 +94,12 @@ def _gaps(
     bids: Array, outputs: Array, volume: float, cut: Array, price: float
 ) -> tuple[float, float]:
     """One round's cost gap and price gap, as `Audit` defines them."""
-    from .dispatch.solver import EXACT
+    from .dispatch.solver import Status
 
     prepared, enough = _model(len(bids), threading.get_ident())
     volume = min(volume, outputs.sum())
-    if not prepared.solve([bids, outputs / volume, np.ones(1)], **EXACT):
+    prepared.fill([bids, outputs / volume, np.ones(1)])
+    if prepared.run_exactly() is not Status.SOLVED:
         return np.inf, np.inf
     proven = price * volume - np.maximum(price - bids, 0) @ outputs
     theirs = bids @ prepared.problem.variables()[0].value * volume

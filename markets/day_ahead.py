@@ -15,55 +15,57 @@ from ..cases.load import CaseLike, load_grid
 from ..core.arrays import Array, finite
 from ..core.errors import InputError, one_of, warn
 from .dispatch.operator import Operator
-from .dispatch.results import AnyDispatch, NodalView, by_node
-from .offers import Offers, checked_offers, summed_blocks, truthful
-from .pricing import pricing_rule
+from .dispatch.parts import PARTS
+from .dispatch.parts.zones import borders_of
+from .dispatch.results import Dispatch
+from .offers import Offers, checked_offers
+from .pricing import buyers_payment, pricing_rule
+from .trades import Trades
 
 __all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels"]
 
-CONGESTION = ("nodal", "redispatch")
+CONGESTION = tuple(PARTS)
 
 
 @dataclass(frozen=True, eq=False)
-class Clearing(NodalView):
+class Clearing(Trades):
     """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
 
     Power is in MW, prices are per MWh, and money is per hour.
 
     Attributes:
         case: The grid.
-        offers: The offers that were cleared.
+        offers: The generators' offers that were cleared.
         pricing: The name of the pricing rule.
         solved: The dispatch by segment, of all copies.
         levels: (copies or 1, periods or 1, series) demand.
         shares: (series, loads), so that the loads' MW are `levels @ shares`.
         copy: Which of the batch this shows, or `...` for all.
-        available: (1, periods or 1, units) the day's MW, offered or not. Only `clear` sets it.
+        available: (1, periods or 1, traders) the day's MW, offered or not. Only `clear` sets it.
+        buying: The buyers' bids, as offers at minus their prices, or None if there are no buyers.
+        constraints: The user's function that gave more constraints, or None.
     """
 
     case: Case
     offers: Offers
     pricing: str
-    solved: AnyDispatch
+    solved: Dispatch
     levels: Array
     shares: Array
     copy: int | EllipsisType = ...
     available: Array | None = None
+    buying: Offers | None = None
+    constraints: Any = None
 
     @cached_property
-    def dispatch(self) -> Array:
-        """(periods, units) MW of output."""
-        return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
-
-    @property
-    def unit_prices(self) -> Array:
-        """(periods, units) price per MWh at each unit's node."""
-        return self.solved.segment_prices[self.copy][..., : len(self.case.unit_names)]
-
-    @property
-    def cost(self) -> Array:
-        """(periods,) true cost of the dispatch per hour, without shedding or reserve."""
-        return self.case.units.cost(self.dispatch).sum(axis=-1)
+    def curves(self) -> Offers:
+        """The `offers`, and then the `buying`, as one set for all the traders."""
+        if not self.buying:
+            return self.offers
+        if self.copy is ...:
+            return self.offers.joined(self.buying)
+        first, second = (own.as_batch() for own in (self.offers, self.buying))
+        return first.joined(second).first_copy()
 
     @cached_property
     def revenue(self) -> Array:
@@ -77,9 +79,22 @@ class Clearing(NodalView):
         return revenue
 
     @property
+    def buyer_payments(self) -> Array:
+        """(periods, buyers) money per hour that each pays."""
+        return buyers_payment(self)
+
+    @property
     def profit(self) -> Array:
         """(periods, units) money per hour: revenue less true cost, plus `reserve_profit`."""
         return self.revenue - self.case.units.cost(self.dispatch) + self.reserve_profit
+
+    @property
+    def surplus(self) -> Array:
+        """(periods, traders) money per hour: each unit's `profit`, then each buyer's value less payment."""
+        if not self.buying:
+            return self.profit
+        of_buyers = self.case.buyers.value(self.bought) - self.buyer_payments
+        return np.concatenate([self.profit, of_buyers], axis=-1)
 
     @property
     def reserve_profit(self) -> Array:
@@ -87,44 +102,65 @@ class Clearing(NodalView):
 
         Reserve is offered at cost, and paid its island's price.
         """
-        offers, units = self.case.reserve, self.dispatch.shape[-1]
+        offers, units = self.case.reserve, len(self.case.unit_names)
         if not offers.names:
             return np.zeros(units)
-        margin = self.extended.reserve_prices[..., offers.node] - offers.price
-        return by_node(margin * self.extended.reserve, offers.unit, units + 1)[..., :units]
+        margin = self.solved.reserve_prices[self.copy][..., offers.node] - offers.price
+        return (margin * self.solved.reserve[self.copy]) @ (offers.unit[:, None] == np.arange(units))
 
     @cached_property
+    def daily_traded(self) -> Array:
+        """(traders,) MWh over the day."""
+        return np.einsum("...tu->...u", self.traded) * self.case.period_hours
+
+    @property
     def energy(self) -> Array:
         """(units,) MWh over the day."""
-        return np.einsum("...tu->...u", self.dispatch) * self.case.period_hours
+        return self.daily_traded[..., : len(self.case.unit_names)]
 
     @cached_property
+    def daily_surplus(self) -> Array:
+        """(traders,) money over the day."""
+        traders, mw, hours = self.case.traders, self.traded, self.case.period_hours
+        if self.pricing != "uniform" or self.case.reserve.names or traders.step_mw.size:
+            return self.surplus.sum(axis=-2) * hours
+        # This is every training step, so it makes no array by period.
+        signed_prices = self.solved.segment_prices[self.copy][..., : mw.shape[-1]]
+        revenue, squares = (np.einsum("...tu,...tu->...u", mw, other) for other in (signed_prices, mw))
+        fixed = traders.cost_c * mw.shape[-2]
+        return (revenue - traders.cost_b * squares - fixed) * hours - traders.cost_a * self.daily_traded
+
+    @property
     def daily_profit(self) -> Array:
         """(units,) money over the day."""
-        units, output, hours = self.case.units, self.dispatch, self.case.period_hours
-        if self.pricing != "uniform" or self.case.reserve.names or units.step_mw.size:
-            return self.profit.sum(axis=-2) * hours
-        # This is every training step, so it makes no array by period.
-        revenue, squares = (
-            np.einsum("...tu,...tu->...u", output, other) for other in (self.unit_prices, output)
-        )
-        fixed = units.cost_c * output.shape[-2]
-        return (revenue - units.cost_b * squares - fixed) * hours - units.cost_a * self.energy
+        return self.daily_surplus[..., : len(self.case.unit_names)]
 
     @property
     def load_payment(self) -> Array:
-        """(periods,) money per hour that loads pay.
+        """(periods,) money per hour that fixed demand pays.
 
-        They pay nodal prices under uniform pricing, and otherwise just what generators get.
+        It pays nodal prices under uniform pricing. Otherwise it pays what generators get, as far
+        as buyers do not.
         """
-        if self.pricing != "uniform":
+        if self.pricing == "uniform":
+            return (self.prices * (self.demand - self.shed + self.spill)).sum(axis=-1)
+        if not self.buying:
             return self.revenue.sum(axis=-1)
-        return (self.prices * (self.demand - self.shed + self.spill)).sum(axis=-1)
+        left = self.revenue.sum(axis=-1) - self.buyer_payments.sum(axis=-1)
+        return np.maximum(left, 0) * (self.solved.total_demand[self.copy] > 0)
 
     @property
     def congestion_rent(self) -> Array:
-        """(periods,) money per hour that loads pay beyond what generators get."""
-        return self.load_payment - self.revenue.sum(axis=-1)
+        """(periods,) money per hour that loads and buyers pay beyond what generators get."""
+        return self.load_payment + self.buyer_payments.sum(axis=-1) - self.revenue.sum(axis=-1)
+
+    @property
+    def border_flows(self) -> dict[str, Array]:
+        """In a zonal market, (periods,) MW by border: "A-B" is from zone A to zone B. Otherwise empty."""
+        if "borders" not in self.solved.market.column_slices:
+            return {}
+        flows = np.moveaxis(self.solved.amounts("borders")[self.copy], -1, 0)
+        return dict(zip(borders_of(self.case).names, flows, strict=True))
 
 
 class DayAheadAuction:
@@ -132,12 +168,13 @@ class DayAheadAuction:
 
     Args:
         case: The grid.
-        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time.
+        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time,
+            and so does "zonal", which gives each zone a price.
         pricing: A name in `PRICING_RULES`, or "module:function".
         engine: "clarabel" or "compiled".
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
-        most: (units,) the most MW that each unit ever offers. By default what is available.
-        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+        most: (traders,) the most MW that each ever offers. By default what is available.
+        constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
 
     Attributes:
         operator: What dispatches offers with as many steps as the true costs have.
@@ -156,29 +193,35 @@ class DayAheadAuction:
         pricing_rule(pricing)  # refuses an unknown name now
         self.case, self.pricing = case, pricing
         self.shares = case.loads.shares if shares is None else shares
-        nodal = one_of("congestion", congestion, CONGESTION) == "nodal"
-        self._settings = (shares, nodal, engine, most, constraints)
+        self.congestion, self.constraints = one_of("congestion", congestion, CONGESTION), constraints
+        self._settings: dict[str, Any] = {"shares": shares, "engine": engine, "most": most}
         self._operators: dict[int, Operator] = {}
-        self.operator = self.operator_for(case.units.step_mw.shape[1])
+        self.operator = self.operator_for(case.traders.step_mw.shape[1])
 
     def operator_for(self, steps: int) -> Operator:
         """The operator for offers with this many `steps`. Each block is a segment of its own."""
         if steps not in self._operators:
-            unit = np.tile(np.arange(len(self.case.unit_names)), steps + 1)
-            self._operators[steps] = Operator(self.case, unit, *self._settings)
+            trader = np.tile(np.arange(len(self.case.sides)), steps + 1)
+            self._operators[steps] = Operator(
+                self.case, trader, constraints=self.constraints, congestion=self.congestion, **self._settings
+            )
         return self._operators[steps]
 
     def clear(self, offers: Offers, levels: Array) -> Clearing:
         """Clears every period of every copy.
 
         Args:
-            offers: Arrays of (copies or 1, periods or 1, units), with the capacity set.
+            offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
             levels: (copies or 1, periods or 1, series) demand.
         """
-        solved = self.operator_for(offers.steps).solve(
-            offers.segments(self.case.units.min_mw), levels
+        case, buying = self.case, None
+        solved = self.operator_for(offers.steps).solve(offers.segments(case.traders.min_mw), levels)
+        if case.buyers.names:
+            units = len(case.unit_names)
+            offers, buying = offers.of(slice(units)), offers.of(slice(units, None))
+        return Clearing(
+            case, offers, self.pricing, solved, levels, self.shares, buying=buying, constraints=self.constraints
         )
-        return Clearing(self.case, offers, self.pricing, solved, levels, self.shares)
 
 
 def clear(
@@ -191,6 +234,7 @@ def clear(
     pricing: str = "uniform",
     engine: str = "clarabel",
     constraints: Any = None,
+    bids: Offers | None = None,
 ) -> Clearing:
     """Clears one day of the day-ahead market. Demand that cannot be served is shed.
 
@@ -200,10 +244,12 @@ def clear(
         demand: Total MW, as one number or one per period, or else (periods, loads) MW. By default,
             that of `day`.
         day: A date, or a day of the case counted from 0. It sets demand and availability.
-        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time.
+        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time,
+            and so does "zonal", which gives each zone a price.
         pricing: "uniform", "pay_as_bid", "pay_as_curve", a registered name or "module:function".
         engine: "clarabel" or "compiled".
-        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+        constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
+        bids: What the buyers bid: the price `a − 2·b·Q` for Q MW. By default, their true values.
 
     Returns:
         The cleared day. Its arrays have a first axis for copies if those of `offers` do.
@@ -222,7 +268,7 @@ def clear(
     case = load_grid(case)
     today = case.day_number(day)
     levels, shares = case.loads.levels[today][None], case.loads.shares
-    available = case.capacity_on(today)
+    available = case.trader_capacity_on(today)
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
     if available.shape[1] > 1 and levels.shape[1] not in (1, case.periods):
@@ -230,9 +276,7 @@ def clear(
             f"Availability varies over {case.periods} periods, so demand must have as many."
         )
     periods = max(levels.shape[1], available.shape[1])
-    batch = checked_offers(
-        case, truthful(case, available) if offers is None else offers, periods, available
-    )
+    batch = checked_offers(case, offers, periods, available, bids)
     if shares is case.loads.shares and constraints is None:
         auction = _kept_auction(case, congestion, pricing, engine, threading.get_ident())
     else:
@@ -242,12 +286,13 @@ def clear(
     result = replace(auction.clear(batch, levels), available=available)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warn(
-            f"Negative prices cause non-physical losses of up to {wasted.max():.3g} MW, in "
+            f"Prices of zero or less cause non-physical losses of up to {wasted.max():.3g} MW, in "
             f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses."
         )
-    if offers and _has_copies(offers):
+    if any(given and _has_copies(given) for given in (offers, bids)):
         return result
-    return replace(result, offers=batch.first_copy(), copy=0)
+    buying = result.buying.first_copy() if result.buying else None
+    return replace(result, offers=result.offers.first_copy(), buying=buying, copy=0)
 
 
 def _has_copies(offers: Offers) -> bool:

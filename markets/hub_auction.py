@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..cases.case import Case
-from ..cases.components import Constraints, LossBlocks, Reserve, rows_of
+from ..cases.components import Buyers, Constraints, LossBlocks, Reserve, rows_of
 from ..core.arrays import Array
 from .dispatch.operator import Operator
 from .dispatch.program import Segments
@@ -23,13 +23,13 @@ class HubAuction:
     """Sells rights between the units' nodes and a hub, as many as the grid can carry at once.
 
     Args:
-        case: The grid. Each unit bids for at most its available MW.
+        case: The grid. Each trader bids for at most its available MW.
         hub: The position of the hub among the nodes.
         engine: "clarabel" or "compiled".
     """
 
     def __init__(self, case: Case, hub: int, engine: str) -> None:
-        units, count = case.units, len(case.unit_names)
+        units, count = case.traders, len(case.sides)
         self.size = np.r_[units.available_mw, 2 * units.available_mw.sum() + 1]
         traders = replace(
             rows_of(units, np.r_[np.arange(count), 0]),
@@ -45,12 +45,14 @@ class HubAuction:
                 case.constraints, np.flatnonzero(~case.constraints.on_outputs.any(axis=1))
             )
             rules = replace(rules, on_outputs=np.zeros((len(rules.names), count + 1)))
+        none = np.zeros(len(case.links.names))
         grid = replace(
             case,
             units=traders,
+            buyers=Buyers(),
             losses=LossBlocks(),
             reserve=Reserve(),
-            links=replace(case.links, sets_risk=0 * case.links.sets_risk),
+            links=replace(case.links, sets_risk=none, efficiency=none + 1, cost=none),
             constraints=rules,
             settings=case.settings.model_copy(update={"free_disposal": False}),
         )

@@ -1,7 +1,6 @@
 """Supply offers: straight lines, blocks, or a line with steps in it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cases.case import Case
-from ..cases.components import step_area, step_height
-from ..core.arrays import Array, finite
+from ..cases.components import Units, step_area, step_height
+from ..core.arrays import Array, finite, side_by_side
 from ..core.errors import InputError
 from .dispatch.program import Segments
 
@@ -22,7 +21,8 @@ class Offers:
     """Each unit offers the marginal price `a + 2·b·P` for an output of P MW, with optional steps.
 
     Each array is one number, (units,), (periods, units) or (copies, periods or 1, units). Those for
-    steps have one more axis, at the end.
+    steps have one more axis, at the end. As the `bids` of `clear`, it is a buyer's price for Q MW,
+    `a − 2·b·Q`, and its steps go down.
 
     Attributes:
         a: The price per MWh at no output.
@@ -78,13 +78,17 @@ class Offers:
         """The first of a batch of offers, without the axis for copies."""
         return Offers(*(None if v is None else v[0] for v in vars(self).values()))
 
+    def as_batch(self) -> "Offers":
+        """The inverse of `first_copy`: a batch of one."""
+        return Offers(*(None if v is None else v[None] for v in vars(self).values()))
+
     def by_block(self, mw: Array) -> Array:
         """Splits (..., units) `mw` among the blocks: all units' first blocks, then their second..."""
         if not self.steps:
             return mw
         edges = np.moveaxis(self.step_mw, -1, 0)
         below = [np.minimum(mw, edge) for edge in edges] + [mw + 0 * edges[0]]
-        return _side_by_side([below[0], *(upper - lower for lower, upper in pairwise(below))])
+        return side_by_side([below[0], *(upper - lower for lower, upper in pairwise(below))])
 
     def lines(self) -> tuple[Array, Array]:
         """Each block's own a and b, in the order of `by_block`."""
@@ -98,7 +102,7 @@ class Offers:
             self.a,
             *(self.a + 2 * self.b * edge + rise for edge, rise in zip(edges, rises, strict=True)),
         ]
-        return _side_by_side(starts), np.tile(self.b, self.steps + 1)
+        return side_by_side(starts), np.tile(self.b, self.steps + 1)
 
     def segments(self, min_mw: Array) -> Segments:
         """A batch of offers as one segment for each block, for units that must run at (units,) `min_mw`."""
@@ -108,16 +112,29 @@ class Offers:
         return Segments(a, b, least, most, size, anchor)
 
     def joined(self, other: "Offers") -> "Offers":
-        """A batch of these units, then those of `other`, which have no steps."""
-        pairs = [(self.a, other.a), (self.b, other.b), (self.capacity, other.capacity)]
-        more = [(0, 0), (0, 0), (0, other.a.shape[-1]), (0, 0)]
-        steps = [np.pad(v, more) for v in (self.step_mw, self.step_rise)] if self.steps else []
-        return Offers(*(_side_by_side(pair) for pair in pairs), *steps)
+        """A batch of these units, then those of `other`."""
+        steps = max(self.steps, other.steps)
+        pairs = zip(*(offers._with_steps(steps) for offers in (self, other)), strict=True)
+        a, b, capacity, *of_steps = (side_by_side(pair) for pair in pairs)
+        step_mw, step_rise = (np.stack(of_steps[i::2], -1) if steps else None for i in (0, 1))
+        return Offers(a, b, capacity, step_mw, step_rise)
 
+    def where(self, chosen: Array, other: "Offers") -> "Offers":
+        """A batch with these offers for the (units,) that are `chosen`, and `other`'s for the rest."""
+        count = len(chosen)
+        return self.joined(other).of(np.arange(count) + count * ~chosen)
 
-def _side_by_side(arrays: Sequence[Array]) -> Array:
-    rows = np.broadcast_shapes(*(v.shape[:-1] for v in arrays))
-    return np.concatenate([np.broadcast_to(v, (*rows, v.shape[-1])) for v in arrays], axis=-1)
+    def of(self, units: Array | slice) -> "Offers":
+        """A batch of the offers of only some `units`, by position."""
+        return Offers(*(None if v is None else v[:, :, units] for v in vars(self).values()))
+
+    def _with_steps(self, count: int) -> list[Array]:
+        """a, b and capacity, then the MW and rise of each of `count` steps. Added ones do not rise."""
+        arrays, at = [self.a, self.b, self.capacity], np.zeros((1, 1, self.a.shape[-1]))
+        for step in range(count):
+            at = self.step_mw[..., step] if step < self.steps else at
+            arrays += [at, self.step_rise[..., step] if step < self.steps else 0 * at]
+        return arrays
 
 
 def summed_blocks(values: Array, units: int) -> Array:
@@ -130,44 +147,78 @@ def summed_blocks(values: Array, units: int) -> Array:
 
 
 def truthful(case: Case, capacity: Array | None = None) -> Offers:
-    """The true costs of `case` as offers, in (1, 1, units) arrays.
+    """The true costs of the `traders` of `case` as offers, in (1, 1, traders) arrays.
 
-    `capacity` is (copies, periods or 1, units) MW, and by default that of the case's first day.
+    `capacity` is (copies, periods or 1, traders) MW, and by default that of the case's first day.
     """
-    units = case.units
+    return _at_cost(case.traders, _for_all(case, capacity, case.trader_capacity_on(0)))
+
+
+def _at_cost(units: Units, capacity: Array) -> Offers:
     a, b, mw, rise = (
         v[None, None] for v in (units.cost_a, units.cost_b, units.step_mw, units.step_rise)
     )
-    return Offers(a, b, case.capacity_on(0) if capacity is None else capacity, mw, rise)
+    return Offers(a, b, capacity, mw, rise)
+
+
+def _for_all(case: Case, mw: Array | None, usual: Array) -> Array:
+    """`mw` for all the traders, with the `usual` for those that it leaves out."""
+    if mw is None or mw.shape[-1] == len(case.sides):
+        return usual if mw is None else mw
+    return side_by_side([mw, usual[..., mw.shape[-1] :]])
 
 
 def checked_offers(
-    case: Case, offers: Offers, periods: int, available: Array | None = None
+    case: Case,
+    offers: Offers | None,
+    periods: int,
+    available: Array | None = None,
+    bids: Offers | None = None,
 ) -> Offers:
-    """A user's offers as a batch: arrays of (copies or 1, periods or 1, units).
+    """A user's offers as a batch for all traders: arrays of (copies or 1, periods or 1, traders).
 
     Args:
         case: The grid.
-        offers: In any shape that `Offers` allows.
+        offers: The generators', in any shape that `Offers` allows, or all traders' as `truthful`
+            gives them. None is truthful.
         periods: How many the day has.
-        available: (..., units) MW to which capacity is cut. By default the units' own.
+        available: (..., traders) MW to which capacity is cut. By default their own.
+        bids: The buyers', in their own prices. By default they are truthful.
 
     Raises:
         InputError: If a shape is wrong, a curve falls, or a capacity is negative or too large.
     """
-    if not isinstance(offers, Offers):
-        raise InputError(f"offers must be gridbid.Offers(a, b), not {type(offers).__name__}.")
-    available = case.units.available_mw if available is None else available
+    for name, given in [("offers", offers), ("bids", bids)]:
+        if not isinstance(given, Offers | None):
+            raise InputError(f"{name} must be gridbid.Offers(a, b), not {type(given).__name__}.")
+    if bids and not case.buyers.names:
+        raise InputError(f"{case.name} has no buyers to make the bids.")
+    available = _for_all(case, available, case.traders.available_mw)
+    if offers and not bids and finite("Offers.a", offers.a).shape[-1:] == case.sides.shape:
+        return _checked(case.traders, offers, periods, available)
+    for_sale, wanted = np.split(available, [len(case.unit_names)], axis=-1)
+    batch = _checked(case.units, offers or _at_cost(case.units, for_sale), periods, for_sale)
+    if not case.buyers.names:
+        return batch
+    buyers = case.buyers.mirrored()
+    mirrored = replace(bids, a=-finite("bids.a", bids.a)) if bids else _at_cost(buyers, wanted)
+    buying = _checked(buyers, mirrored, periods, wanted)
+    if len({len(v) for own in (batch, buying) for v in vars(own).values() if v is not None} - {1}) > 1:
+        raise InputError("The offers and the bids have different numbers of copies.")
+    return batch.joined(buying)
+
+
+def _checked(units: Units, offers: Offers, periods: int, available: Array) -> Offers:
     given = {
         "a": offers.a,
         "b": offers.b,
         "capacity": available if offers.capacity is None else offers.capacity,
     }
-    a, b, capacity = (_by_unit(case, f"Offers.{k}", v, periods) for k, v in given.items())
+    a, b, capacity = (_by_unit(units, f"Offers.{k}", v, periods) for k, v in given.items())
     faults: dict[str, Any] = {
         "a negative slope b": b < 0,
         "a negative capacity": capacity < 0,
-        "more than its available capacity": capacity > case.units.available_mw + 1e-9,
+        "more than its available capacity": capacity > units.available_mw + 1e-9,
     }
     steps = []
     if offers.steps:
@@ -177,7 +228,7 @@ def checked_offers(
             )
             steps.append(
                 np.stack(
-                    [_by_unit(case, f"Each step of Offers.{name}", v, periods) for v in each], -1
+                    [_by_unit(units, f"Each step of Offers.{name}", v, periods) for v in each], -1
                 )
             )
         step_mw, step_rise = steps
@@ -189,12 +240,12 @@ def checked_offers(
         raise InputError("The arrays of the offers have different numbers of copies.")
     for fault, wrong in faults.items():
         if wrong.any():
-            raise InputError(f"{case.unit_names[np.argwhere(wrong)[0, -1]]} offers {fault}.")
+            raise InputError(f"{units.names[np.argwhere(wrong)[0, -1]]} offers {fault}.")
     return Offers(a, b, np.minimum(capacity, available), *steps)
 
 
-def _by_unit(case: Case, what: str, values: ArrayLike, periods: int) -> Array:
-    array, units = finite(what, values), len(case.unit_names)
+def _by_unit(group: Units, what: str, values: ArrayLike, periods: int) -> Array:
+    array, units = finite(what, values), len(group.names)
     if array.ndim == 0:
         array = np.full(units, array)
     by_period = array.ndim < 2 or array.shape[-2] in (1, periods)

@@ -10,7 +10,7 @@ from ..core.registry import Entry, load
 if TYPE_CHECKING:
     from .day_ahead import Clearing
 
-__all__ = ["PRICING_RULES", "PricingRule", "pay_as_bid", "pay_as_curve", "pricing_rule", "uniform"]
+__all__ = ["PRICING_RULES", "PricingRule", "buyers_payment", "pay_as_bid", "pay_as_curve", "pricing_rule", "uniform"]
 
 # From a clearing to revenue per hour, shaped as its dispatch: (..., periods, units).
 PricingRule = Callable[["Clearing"], Array]
@@ -29,6 +29,19 @@ def pay_as_bid(cleared: "Clearing") -> Array:
 def pay_as_curve(cleared: "Clearing") -> Array:
     """(periods, units) revenue per hour of `cleared`: the area under each unit's offer curve."""
     return cleared.offers.area(cleared.dispatch)
+
+
+def buyers_payment(cleared: "Clearing") -> Array:
+    """(periods, buyers) money per hour that the buyers of `cleared` pay.
+
+    "pay_as_bid" and "pay_as_curve" apply to them too. Under any other rule they pay their node's price.
+    """
+    bought, curves = cleared.bought, cleared.buying
+    if curves and cleared.pricing == "pay_as_bid":
+        return -curves.marginal(bought) * bought
+    if curves and cleared.pricing == "pay_as_curve":
+        return -curves.area(bought)
+    return cleared.trader_prices[..., len(cleared.case.unit_names) :] * bought
 
 
 PRICING_RULES = {

@@ -1,7 +1,6 @@
 """The real-time auction: the cheapest increases (INC) and decreases (DEC) that the grid needs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from types import EllipsisType
 from typing import Any, NamedTuple
 
@@ -9,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cases.case import Case
-from ..core.arrays import Array
+from ..core.arrays import Array, side_by_side
 from ..core.errors import InputError, one_of
 from .day_ahead import Clearing, demand_levels
 from .dispatch.operator import Operator
 from .dispatch.program import Segments
-from .dispatch.results import AnyDispatch, NodalView
+from .dispatch.results import Dispatch
 from .offers import Offers, checked_offers, summed_blocks, truthful
 from .pricing import pricing_rule
+from .trades import Trades
 
 __all__ = ["RealTimeAuction", "Redispatch", "Settlement", "clear_real_time", "truthful_dec"]
 
@@ -28,8 +28,9 @@ class Settlement(NamedTuple):
     """What the real-time market pays.
 
     Attributes:
-        inc, dec: (copies, periods, units) MW of accepted increases and decreases.
-        revenue: (copies, periods, units) money per hour, negative where a unit pays.
+        inc, dec: (copies, periods, traders) MW of accepted increases and decreases, of what each
+            produces or buys.
+        revenue: (copies, periods, traders) money per hour, negative where one pays.
         profit: That revenue, less the change in true cost.
         inc_price: (copies, periods) the highest accepted offer per MWh, or NaN if there is none.
         dec_price: Likewise, the lowest accepted bid.
@@ -44,10 +45,11 @@ class Settlement(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Redispatch(NodalView):
+class Redispatch(Trades):
     """A cleared real-time market. Money is per hour, on top of the day-ahead settlement.
 
-    Arrays are (periods, ...), or (copies, periods, ...) for a batch.
+    Arrays are (periods, ...), or (copies, periods, ...) for a batch. `dispatch` and `bought` are final.
+    They also fall short of the position where capacity was lost.
 
     Attributes:
         case: The grid.
@@ -59,39 +61,32 @@ class Redispatch(NodalView):
 
     case: Case
     position: Array
-    solved: AnyDispatch
+    solved: Dispatch
     settlement: Settlement
     copy: int | EllipsisType = ...
 
-    @cached_property
-    def dispatch(self) -> Array:
-        """(periods, units) final MW. They also fall short of the position where capacity was lost."""
-        return summed_blocks(self.solved.x[self.copy], len(self.case.unit_names))
-
-    @property
-    def unit_prices(self) -> Array:
-        """(periods, units) price per MWh at each unit's node."""
-        return self.solved.segment_prices[self.copy][..., : len(self.case.unit_names)]
+    def _of_units(self, values: Array) -> Array:
+        return values[self.copy][..., : len(self.case.unit_names)]
 
     @property
     def inc(self) -> Array:
         """(periods, units) MW of accepted increases."""
-        return self.settlement.inc[self.copy]
+        return self._of_units(self.settlement.inc)
 
     @property
     def dec(self) -> Array:
         """(periods, units) MW of accepted decreases."""
-        return self.settlement.dec[self.copy]
+        return self._of_units(self.settlement.dec)
 
     @property
     def revenue(self) -> Array:
         """(periods, units) money per hour: INC less DEC, less the buying back of lost capacity."""
-        return self.settlement.revenue[self.copy]
+        return self._of_units(self.settlement.revenue)
 
     @property
     def profit(self) -> Array:
         """(periods, units) money per hour: revenue, less the change in true cost."""
-        return self.settlement.profit[self.copy]
+        return self._of_units(self.settlement.profit)
 
     @property
     def inc_price(self) -> Array:
@@ -104,14 +99,14 @@ class Redispatch(NodalView):
         return self.settlement.dec_price[self.copy]
 
     @property
-    def cost(self) -> Array:
-        """(periods,) true cost of the final dispatch per hour, without shedding."""
-        return self.case.units.cost(self.dispatch).sum(axis=-1)
+    def surplus(self) -> Array:
+        """(periods, traders) money per hour: each unit's `profit`, then the like for each buyer."""
+        return self.settlement.profit[self.copy]
 
     @property
     def redispatch_cost(self) -> Array:
-        """(periods,) money per hour that the operator pays, net."""
-        return self.revenue.sum(axis=-1)
+        """(periods,) money per hour that the operator pays all traders, net."""
+        return self.settlement.revenue[self.copy].sum(axis=-1)
 
 
 class RealTimeAuction:
@@ -123,8 +118,8 @@ class RealTimeAuction:
         pricing: "uniform", "pay_as_bid" or "pay_as_curve".
         engine: "clarabel" or "compiled".
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
-        most: (units,) the most MW that each unit ever offers. By default what is available.
-        constraints: A function from a `dispatch.extended.Model` to more cvxpy constraints.
+        most: (traders,) the most MW that each ever offers. By default what is available.
+        constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
     """
 
     def __init__(
@@ -144,7 +139,12 @@ class RealTimeAuction:
             )
         self.case, self.pricing = case, pricing
         self.acewem = one_of("redispatch_rule", rule, RULES) == "acewem"
-        twice = np.tile(np.arange(len(case.unit_names)), 2 * (case.units.step_mw.shape[1] + 1))
+        if self.acewem and case.buyers.names:
+            raise InputError(
+                f'The "acewem" rule has no place for buyers, and {case.name} has some. '
+                'Use redispatch_rule="physical".'
+            )
+        twice = np.tile(np.arange(len(case.sides)), 2 * (case.traders.step_mw.shape[1] + 1))
         self.operator = Operator(
             case, twice, shares, engine=engine, most=most, constraints=constraints
         )
@@ -158,7 +158,7 @@ class RealTimeAuction:
         levels: Array,
         capacity: Array,
     ) -> Redispatch:
-        """Clears and settles every period. Arrays by unit are (copies or 1, periods or 1, units).
+        """Clears and settles every period. Arrays are (copies or 1, periods or 1, traders).
 
         Args:
             position: MW sold day-ahead.
@@ -171,10 +171,11 @@ class RealTimeAuction:
         from .dispatch.compiled.redispatch import Bids, settle, stack
 
         # Each block of a stepwise cost takes part as a unit of its own.
-        units, true = len(self.case.unit_names), truthful(self.case)
+        traders, true = self.case.traders, truthful(self.case)
+        units = len(traders.names)
         ahead_a, ahead_b = offers.a, offers.b
         if offers.steps or true.steps:
-            starts = np.concatenate([np.zeros(units), *self.case.units.step_mw.T]).reshape(
+            starts = np.concatenate([np.zeros(units), *traders.step_mw.T]).reshape(
                 -1, units
             )
             at_starts = [offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts]
@@ -194,7 +195,7 @@ class RealTimeAuction:
         )
         bids = Bids(*(np.require(v, float, ("C", "W")) for v in arrays))
         copies, periods = (max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
-        blocks, min_mw = bids.capacity.shape[-1], true.by_block(self.case.units.min_mw)
+        blocks, min_mw = bids.capacity.shape[-1], true.by_block(traders.min_mw)
 
         # The kernels fill one array for several fields, which is one allocation and one sum.
         stacked = np.empty((5, copies, periods, 2 * blocks))
@@ -205,13 +206,14 @@ class RealTimeAuction:
 
         amounts, marginal = np.empty((4, copies, periods, blocks)), np.empty((2, copies, periods))
         costs, pricing = np.vstack([v.ravel() for v in true.lines()]), PRICING.index(self.pricing)
+        sides = np.resize(self.case.sides, blocks)
         settle(
-            bids, costs, self.acewem, pricing, solved.x, solved.segment_prices, amounts, marginal
+            bids, costs, sides, self.acewem, pricing, solved.x, solved.segment_prices, amounts, marginal
         )
         inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, units)
         inc_price, dec_price = marginal
         settlement = Settlement(inc_mw, dec_mw, revenue, profit, inc_price, dec_price)
-        return Redispatch(self.case, position, solved, settlement)
+        return Redispatch(self.case, position[..., : len(self.case.unit_names)], solved, settlement)
 
 
 def truthful_dec(case: Case, rule: str) -> Offers:
@@ -223,13 +225,15 @@ def truthful_dec(case: Case, rule: str) -> Offers:
     return replace(true, b=true.b / 2) if rule == "acewem" else true
 
 
-def _with_true_steps(case: Case, bids: Offers) -> Offers:
-    true = truthful(case)
-    if not bids.steps:
+def _with_true_steps(case: Case, given: Offers, periods: int) -> Offers:
+    """A user's curves for all traders, with steps just where the true costs have them."""
+    true, bids = truthful(case), checked_offers(case, given, periods)
+    rise = np.zeros((*bids.a.shape, 0)) if bids.step_rise is None else bids.step_rise
+    if not rise.any():
         return replace(bids, step_mw=true.step_mw, step_rise=0 * true.step_rise)
-    if bids.steps != true.steps or (bids.step_mw != true.step_mw).any():
+    if bids.steps != true.steps or ((bids.step_mw != true.step_mw) & (rise != 0)).any():
         raise InputError("Real-time bids can have steps only where the unit's cost has them.")
-    return bids
+    return replace(bids, step_mw=true.step_mw)
 
 
 def clear_real_time(
@@ -246,7 +250,7 @@ def clear_real_time(
     """Redispatches a cleared day, to meet actual demand within the grid's limits.
 
     Args:
-        day_ahead: The result of `clear`.
+        day_ahead: The result of `clear`. Its added constraints hold here too. Buyers are truthful.
         inc: Offers to increase output. By default, truthful ones.
         dec: Bids to decrease it, which is what a unit pays back. By default, truthful ones.
         demand: Total MW, as one number or one per period, or else (periods, loads) MW. By default,
@@ -272,24 +276,26 @@ def clear_real_time(
     if not isinstance(day_ahead, Clearing):
         raise InputError("clear_real_time starts from the result of gridbid.clear.")
     case = day_ahead.case
-    position = summed_blocks(day_ahead.solved.x, len(case.unit_names))
+    position = summed_blocks(day_ahead.solved.x, len(case.sides))
     periods = position.shape[1]
     levels, shares = day_ahead.levels, day_ahead.shares
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
         if levels.shape[1] not in (1, periods):
             raise InputError(f"demand has {levels.shape[1]} periods, but the day has {periods}.")
-    actual = checked_offers(
-        case, Offers(0, 0, day_ahead.available if capacity is None else capacity), periods
-    ).capacity
+    actual = day_ahead.available
+    if capacity is not None or actual is None:
+        stated = checked_offers(case, Offers(0, 0, capacity), periods).capacity
+        units = len(case.unit_names)
+        actual = side_by_side([stated[..., :units], (stated if actual is None else actual)[..., units:]])
     inc, dec = (
-        _with_true_steps(case, checked_offers(case, bids, periods))
+        _with_true_steps(case, bids, periods)
         for bids in (inc or truthful(case), dec or truthful_dec(case, redispatch_rule))
     )
     if len({len(v) for v in (position, actual, inc.a, inc.b, dec.a, dec.b)} - {1}) > 1:
         raise InputError("The bids and the day-ahead result have different numbers of copies.")
-    auction = RealTimeAuction(case, redispatch_rule, pricing or day_ahead.pricing, engine, shares)
-    offers = checked_offers(case, day_ahead.offers, periods)
+    auction = RealTimeAuction(case, redispatch_rule, pricing or day_ahead.pricing, engine, shares, constraints=day_ahead.constraints)
+    offers = checked_offers(case, day_ahead.curves, periods)
     result = auction.clear(position, offers, inc, dec, levels, actual)
     copy = day_ahead.copy if len(result.solved.x) == 1 else ...
     return Redispatch(case, day_ahead.dispatch, result.solved, result.settlement, copy)

@@ -104,7 +104,8 @@ def fitting(
     Returns:
         The `FlowModel`, with its rules, and the constraint that balances each node.
     """
-    from .dispatch.flows import FlowModel, circuits_of
+    from .dispatch.circuits import circuits_of
+    from .dispatch.flows import FlowModel
 
     network = FlowModel(circuits_of(case), 1, losses)
     network.constrain()
@@ -135,7 +136,7 @@ def feasible_flows(
     """
     import cvxpy as cp
 
-    from .dispatch.solver import EXACT, run_clarabel
+    from .dispatch.solver import has_optimum
 
     case = load_grid(case)
     network, balance = fitting(
@@ -149,7 +150,7 @@ def feasible_flows(
     )
     lost = cp.sum(network.lost_forwards + network.lost_backwards)
     problem = cp.Problem(cp.Minimize(cp.sum(misfit) + 1e-3 * lost), list(network.rules.values()))
-    if not run_clarabel(problem, **EXACT):
+    if not has_optimum(problem):
         return None
     flows = network.flows.value
     wasted = losses and lost.value > network.circuits.physical_losses(flows).sum() + 1e-5
@@ -207,7 +208,7 @@ def auction_rights(
     """
     import cvxpy as cp
 
-    from .dispatch.solver import EXACT, run_clarabel
+    from .dispatch.solver import has_optimum
 
     case = load_grid(case)
     table, value = withdrawals(case, bids), finite("prices", prices)
@@ -220,7 +221,7 @@ def auction_rights(
     rules = [balance, awarded >= 0, awarded <= mw[None], *network.rules.values()]
     # A slight slope shares equal bids in proportion to their size.
     ties = cp.square(awarded) @ (1e-5 / np.maximum(mw, 1e-3))
-    if not run_clarabel(cp.Problem(cp.Maximize(cp.sum(awarded @ value - ties)), rules), **EXACT):
+    if not has_optimum(cp.Problem(cp.Maximize(cp.sum(awarded @ value - ties)), rules)):
         raise InputError(f"No set of rights fits the constraints of {case.name}.")
     share, nodal = np.clip(awarded.value[0] / np.maximum(mw, 1e-12), 0, 1), balance.dual_value[0]
     won = [

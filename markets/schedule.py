@@ -12,8 +12,9 @@ from ..cases.load import CaseLike, load_grid
 from ..core.arrays import Array
 from ..core.errors import InputError, one_of, warn
 from .day_ahead import Clearing
-from .dispatch.flows import FlowModel, circuits_of
-from .dispatch.solver import EXACT, run_clarabel
+from .dispatch.circuits import circuits_of
+from .dispatch.flows import FlowModel
+from .dispatch.solver import has_optimum
 from .rights import Right, feasible_flows, fitting, withdrawals
 
 __all__ = ["Funding", "Pattern", "balanced", "extreme_patterns", "funding", "pattern_of"]
@@ -116,7 +117,7 @@ def extreme_patterns(
         network, balance = fitting(case, withdrawn, True, free_disposal)
         # Of the patterns that deliver the most, take the one that sends the least.
         problem = cp.Problem(cp.Maximize(taken - 1e-3 * sent), [balance, *network.rules.values()])
-        if not run_clarabel(problem, **EXACT):
+        if not has_optimum(problem):
             raise InputError(
                 f"No line limits the flow from {hubs[at.index(source)]} to {hubs[at.index(sink)]}."
             )
@@ -143,7 +144,7 @@ def balanced(case: CaseLike, pattern: Pattern, method: str = "auto") -> Pattern 
         rules = [network.arriving == scale * shape[None], scale >= 1, *network.rules.values()]
         rules.append(cp.multiply(way, network.flows[0]) >= way * pattern.flows - 1e-7)
         problem = cp.Problem(cp.Minimize(scale + 1e-6 * cp.norm1(network.flows)), rules)
-        if run_clarabel(problem, **EXACT) and (method != "P" or scale.value < 1 + 1e-6):
+        if has_optimum(problem) and (method != "P" or scale.value < 1 + 1e-6):
             used = "P" if scale.value < 1 + 1e-6 else "scaling"
             return Pattern(scale.value * shape, network.flows.value[0], used)
         if method != "auto":

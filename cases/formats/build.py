@@ -11,13 +11,15 @@ from ...core.arrays import Array
 from ...core.errors import InputError, Problems, suggest, warn
 from ...core.limits import MAX_NODES
 from ..case import Case
-from ..components import Availability, Branches, Loads, Units
+from ..components import Branches, Loads
 from ..settings import CaseSettings
 from ..tables.series import TOTAL, Series, read_profiles, read_series, value_columns
-from ..tables.table import Table, key, unguard
-from .optional_parts import read_constraints, read_links, read_losses, read_reserve
+from ..tables.table import Table, key, table_of, unguard
+from .optional_parts import read_constraints, read_links, read_losses, read_reserve, read_zone_limits
+from .traders import read_availability, read_buyers, read_shares, read_units
 
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
+NO_LOAD = "Fixed demand"
 
 
 def build_case(
@@ -31,8 +33,9 @@ def build_case(
 
     Args:
         name: The case's name.
-        tables: By their names in a case folder, without ".csv". It needs "generators", "loads"
-            and, unless `demand` is given, "demand" or "demand_profiles".
+        tables: By their names in a case folder, without ".csv". It needs "generators". Without
+            "buyers" it needs "loads" too and, unless `demand` is given, "demand" or
+            "demand_profiles".
         settings: The contents of case.toml.
         problems: The list that the tables note their faults in.
         demand: (days, periods, loads) MW, in place of a demand table.
@@ -41,7 +44,8 @@ def build_case(
         InputError: With the problems of all the tables.
     """
     nodes = _node_names(tables)
-    units = _units(tables["generators"], tables.get("cost_steps"), nodes)
+    units = read_units(tables["generators"], tables.get("cost_steps"), nodes)
+    buyers = read_buyers(tables.get("buyers"), tables.get("value_steps"), nodes, units.names)
     branches = _branches(tables.get("branches"), nodes)
     xy = _coordinates(tables.get("nodes"), nodes)
     links = read_links(tables.get("links"), nodes, branches.names)
@@ -53,18 +57,14 @@ def build_case(
         if outage not in branches.names:
             hint = suggest(outage, branches.names)
             problems.append(f"case.toml, n_minus_1: unknown branch {outage!r}. {hint}")
-    regions = {}
-    if "nodes" in tables:
-        regions = dict(
-            zip(
-                tables["nodes"].names("name"),
-                map(unguard, tables["nodes"].text("region")),
-                strict=True,
-            )
-        )
+    zones = _labels(tables.get("nodes"), "zone", nodes)
+    zone_limits = read_zone_limits(tables.get("zone_limits"), sorted(set(zones) - {""}))
     try:
-        loads, period_hours = _loads(tables, nodes, settings, demand)
-        availability = _availability(tables.get("availability"), units, loads)
+        if buyers.names and not tables.get("loads"):
+            loads, period_hours = _no_loads(tables, nodes, units.names + buyers.names, settings, demand)
+        else:
+            loads, period_hours = _loads(tables, nodes, settings, demand)
+        availability, of_buyers = read_availability(tables.get("availability"), units, buyers, loads)
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
@@ -86,15 +86,19 @@ def build_case(
         losses=losses,
         constraints=constraints,
         reserve=reserve,
-        node_regions=tuple(regions.get(node, "") for node in nodes),
+        node_regions=_labels(tables.get("nodes"), "region", nodes),
         availability=availability,
         history=tables.get("history"),
+        buyers=buyers,
+        buyer_availability=of_buyers,
+        node_zones=zones,
+        zone_limits=zone_limits,
     )
-    if units.min_mw.sum() > case.total_demand.min() + 1e-6 and units.min_mw.any():
+    lowest = case.total_demand.min() + buyers.capacity_mw.sum()
+    if units.min_mw.sum() > lowest + 1e-6 and units.min_mw.any() and not settings.free_disposal:
         raise InputError(
             f"{tables['generators'].source}, min_mw: minimum outputs total "
-            f"{units.min_mw.sum():,.1f} MW, above the lowest demand of "
-            f"{case.total_demand.min():,.1f} MW."
+            f"{units.min_mw.sum():,.1f} MW, above the lowest demand of {lowest:,.1f} MW."
         )
     return case
 
@@ -107,7 +111,8 @@ def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
     for kind in {"branches", "links"} & set(tables):
         names += tables[kind].names("from", False) + tables[kind].names("to", False)
     if not names:
-        used = tables["generators"].names("node", False) + tables["loads"].names("node", False)
+        placed = [tables[kind] for kind in ("generators", "loads", "buyers") if kind in tables]
+        used = [node for table in placed for node in table.names("node", False)]
         names = list(dict.fromkeys(filter(None, used)))
         if len(names) > 1:
             tables["generators"].problems.append(
@@ -137,95 +142,14 @@ def _natural(name: str) -> tuple[str, int, str]:
     return name.rstrip("0123456789"), len(name), name
 
 
-def _units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units:
-    if not len(table):
-        table.problems.append(f"{table.source} has no generators.")
-    names, cost_a = table.names("name"), table.numbers("cost_a")
-    step_mw, step_rise = _cost_steps(steps, names, cost_a)
-    units = Units(
-        names=names,
-        cost_c=table.numbers("cost_c", 0.0),
-        step_mw=step_mw,
-        step_rise=step_rise,
-        node=table.lookup("node", nodes, "node"),
-        capacity_mw=table.amounts("capacity_mw"),
-        cost_a=cost_a,
-        cost_b=table.amounts("cost_b"),
-        availability=table.amounts("availability", 1.0),
-        min_mw=table.numbers("min_mw", 0.0),
-        strategic=table.flags("strategic", True),
-        technology=tuple(map(unguard, table.text("technology"))),
-        owner=tuple(map(unguard, table.text("owner"))),
-    )
-    table.require("availability", ~(units.availability > 1), "must be a fraction from 0 to 1")
-    above = (units.min_mw > units.available_mw + 1e-9) & (units.available_mw >= 0)
-    table.require("min_mw", ~above, "is above the available capacity")
-    return units
-
-
-def _cost_steps(table: Table | None, units: Sequence[str], cost_a: Array) -> tuple[Array, Array]:
-    """From `from_mw` upwards, a unit's `cost_a` is `price`."""
-    if not table:
-        return np.zeros((len(units), 0)), np.zeros((len(units), 0))
-    unit, start, price = (
-        table.lookup("unit", units, "unit"),
-        table.amounts("from_mw"),
-        table.numbers("price"),
-    )
-    table.problems.raise_any()
-    mw, rise = np.zeros((2, len(units), np.bincount(unit).max()))
-    count, last = np.zeros(len(units), int), cost_a.copy()
-    for row in np.lexsort((start, unit)).tolist():
-        own = unit[row]
-        if price[row] < last[own]:
-            table.report(
-                row,
-                "price",
-                f"is below {last[own]:g}, but marginal cost must not fall as output rises",
-            )
-        mw[own, count[own] :], rise[own, count[own]] = start[row], price[row] - last[own]
-        count[own], last[own] = count[own] + 1, price[row]
-    return mw, rise
-
-
-def _availability(table: Table | None, units: Units, loads: Loads) -> Availability:
-    if table is None:
-        return Availability()
-    columns = value_columns(table)
-    by_column = {table.position(name): unit for unit, name in enumerate(units.names)}
-    for column in columns:
-        if table.position(column) not in by_column:
-            raise InputError(
-                f"{table.source}: the column {column!r} is not a unit. {suggest(column, units.names)}"
-            )
-        table.require(column, ~(table.amounts(column) > 1), "must be a fraction from 0 to 1")
-    if not columns:
-        raise InputError(f"{table.source} needs a column for each unit whose availability varies.")
-    series = read_series(table, np.column_stack([table.numbers(column) for column in columns]))
-    table.problems.raise_any()
-    days, periods = loads.levels.shape[:2]
-    skip = (
-        (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
-    )
-    share = series.values[skip : skip + days]
-    repeats = len(series.values) == 1 and not series.first_date
-    if skip < 0 or share.shape[1] != periods or (len(share) != days and not repeats):
-        raise InputError(
-            f"{table.source} must cover the demand's {days} days of {periods} periods, "
-            "or be one day with no date."
-        )
-    return Availability(np.array([by_column[table.position(column)] for column in columns]), share)
-
-
 def _branches(table: Table | None, nodes: Sequence[str]) -> Branches:
     if table is None:
         return Branches((), np.zeros(0, int), np.zeros(0, int), *np.zeros((3, 0)))
     starts, ends = table.names("from", False), table.names("to", False)
-    reactance, capacity = table.numbers("reactance"), table.amounts("capacity_mw", np.inf)
+    reactance, capacity = table.numbers("reactance"), table.limits("capacity_mw")
+    table.require("capacity_mw", ~(capacity < 0), "must not be negative")
     table.require("reactance", reactance != 0, "must not be zero")
     table.require("capacity_mw", capacity != 0, "is zero. Write inf for no limit")
-    filled = np.array([bool(cell) for cell in table.text("capacity_mw")], dtype=bool)
-    table.require("capacity_mw", filled, "the number is missing. Write inf for no limit")
     table.require("to", np.array(starts, str) != np.array(ends, str), "is the same node as `from`")
     given = [unguard(name) for name in table.text("name")]
     table.derived({"name": given}, np.array(given, str) != "").names("name")  # reports duplicates
@@ -250,6 +174,33 @@ def _coordinates(table: Table | None, nodes: Sequence[str]) -> Array:
         given = np.column_stack([table.numbers("x", np.nan), table.numbers("y", np.nan)])
         xy[table.lookup("name", nodes, "node")] = given
     return xy
+
+
+def _labels(table: Table | None, column: str, nodes: Sequence[str]) -> tuple[str, ...]:
+    """Each node's text in a column of the nodes' table, or blank."""
+    given = dict(zip(table.names("name"), table.text(column), strict=True)) if table else {}
+    return tuple(unguard(given.get(node, "")) for node in nodes)
+
+
+def _no_loads(
+    tables: dict[str, Table],
+    nodes: Sequence[str],
+    traders: Sequence[str],
+    settings: CaseSettings,
+    given: Series | None,
+) -> tuple[Loads, float | None]:
+    """One load at the first buyer's node, which carries the calendar of a case that has only buyers."""
+    buyers = tables["buyers"]
+    table = table_of(buyers.source, ["name", "node"], [(NO_LOAD, buyers.text("node")[0])], buyers.problems)
+    if given or tables.keys() & {"demand", "demand_profiles"}:
+        loads, hours = _loads(tables | {"loads": table}, nodes, settings, given)
+        if loads.levels.any() and len(nodes) > 1:
+            raise InputError("The case has fixed demand, but no loads to say at which nodes.")
+        return loads, hours
+    series = Series(np.zeros((1, 1, 1)), None, None)
+    if "availability" in tables:
+        _, series = read_shares(tables["availability"], traders)
+    return _loads({"loads": table}, nodes, settings, replace(series, values=0 * series.values[..., :1]))
 
 
 def _loads(

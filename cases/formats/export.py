@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, side_by_side
 from ...core.errors import InputError, Problems
 from ...core.schema import Schema
 from ..case import Case
@@ -50,7 +50,7 @@ def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
         f for f in folder.glob("*") if f.suffix.lower() == ".csv" or f.name == "case.toml"
     ]:
         raise InputError(f"{folder} already has files of a case. Choose another folder.")
-    tables = _plants(case) if isinstance(case, WindCase) else _grid(case) | _optional_parts(case)
+    tables = _plants(case) if isinstance(case, WindCase) else _grid(case) | _buyers(case) | _optional_parts(case)
     folder.mkdir(parents=True, exist_ok=True)
     for name, columns in tables.items():
         if len(next(iter(columns.values()))):
@@ -113,7 +113,8 @@ def _grid(case: Case) -> dict[str, Columns]:
     fields = "technology capacity_mw availability min_mw cost_a cost_b cost_c owner strategic"
     x, y = ([value if value == value else "" for value in column] for column in case.node_xy.T)
     tables: dict[str, Columns] = {
-        "nodes": {"name": nodes, "x": x, "y": y, "region": case.node_regions or [""] * len(nodes)},
+        "nodes": {"name": nodes, "x": x, "y": y, "region": case.node_regions or [""] * len(nodes)}
+        | ({"zone": case.node_zones} if case.zone_names else {}),
         "generators": {"name": units.names, "node": _named(nodes, units.node)}
         | {name: getattr(units, name) for name in fields.split()},
         "branches": {
@@ -133,8 +134,11 @@ def _grid(case: Case) -> dict[str, Columns]:
         tables["demand"] = _series(case, case.total_demand[..., None], ["total"])
     else:
         tables["demand"] = _series(case, loads.levels @ loads.shares, loads.names)
-    if len((varying := case.availability).unit):
-        tables["availability"] = _series(case, varying.share, _named(units.names, varying.unit))
+    if names := _named(units.names, case.availability.unit) + _named(
+        case.buyer_names, case.buyer_availability.unit
+    ):
+        shares = side_by_side([case.availability.share, case.buyer_availability.share])
+        tables["availability"] = _series(case, shares, names)
     unit, step = np.nonzero(units.step_rise)
     price = units.cost_a[:, None] + units.step_rise.cumsum(axis=1)
     tables["cost_steps"] = {
@@ -145,6 +149,21 @@ def _grid(case: Case) -> dict[str, Columns]:
     if history := case.history:
         tables["history"] = _in_standard_spelling(history)
     return tables
+
+
+def _buyers(case: Case) -> dict[str, Columns]:
+    buyers, fields = case.buyers, "capacity_mw value_a value_b value_c owner strategic"
+    buyer, step = np.nonzero(buyers.step_drop)
+    price = buyers.value_a[:, None] - buyers.step_drop.cumsum(axis=1)
+    return {
+        "buyers": {"name": buyers.names, "node": _named(case.node_names, buyers.node)}
+        | {name: getattr(buyers, name) for name in fields.split()},
+        "value_steps": {
+            "buyer": _named(buyers.names, buyer),
+            "from_mw": buyers.step_mw[buyer, step],
+            "price": price[buyer, step],
+        },
+    }
 
 
 def _constraint_terms(case: Case) -> Columns:
@@ -168,14 +187,16 @@ def _constraint_terms(case: Case) -> Columns:
 
 def _optional_parts(case: Case) -> dict[str, Columns]:
     nodes, units, links, reserve = case.node_names, case.unit_names, case.links, case.reserve
-    circuits = case.branch_names + links.names
+    circuits, borders = case.branch_names + links.names, case.zone_limits
     return {
         "links": {
             "name": links.names,
             "from": _named(nodes, links.start),
             "to": _named(nodes, links.end),
         }
-        | {"capacity_mw": links.most_mw, "min_mw": links.least_mw, "sets_risk": links.sets_risk},
+        | {"capacity_mw": links.most_mw, "min_mw": links.least_mw, "sets_risk": links.sets_risk}
+        | {"efficiency": links.efficiency, "cost": links.cost},
+        "zone_limits": {"from": borders.start, "to": borders.end, "capacity_mw": borders.capacity_mw},
         "losses": {
             "branch": _named(circuits, case.losses.circuit),
             "mw": case.losses.mw,

@@ -24,15 +24,21 @@ COLUMNS = {
         ["name", "node", "capacity_mw", "cost_a", "cost_b"],
         ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"],
     ),
+    "buyers": (
+        ["name", "node", "capacity_mw", "value_a", "value_b"],
+        ["owner", "strategic", "value_c"],
+    ),
     "branches": (["from", "to", "reactance", "capacity_mw"], ["name", "shift_degrees"]),
     "loads": (["name", "node"], ["share", "owner"]),
     "demand": ([TIME], []),
     "demand_profiles": (["month", "day_type"], []),
-    "nodes": (["name"], ["x", "y", "region"]),
+    "nodes": (["name"], ["x", "y", "region", "zone"]),
+    "zone_limits": (["from", "to", "capacity_mw"], []),
     "cost_steps": (["unit", "from_mw", "price"], []),
+    "value_steps": (["buyer", "from_mw", "price"], []),
     "availability": ([TIME], []),
     "history": ([TIME], []),
-    "links": (["name", "from", "to", "capacity_mw"], ["min_mw", "sets_risk"]),
+    "links": (["name", "from", "to", "capacity_mw"], ["min_mw", "sets_risk", "efficiency", "cost"]),
     "losses": (["branch", "mw", "loss_factor"], []),
     "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
     "reserve": (["name", "mw", "price"], ["unit", "node"]),
@@ -117,10 +123,10 @@ def case_from_tables(
     Args:
         settings: The keys and values of a case.toml.
         name: The case's name.
-        **tables: DataFrames or lists of dicts. `generators`, `loads` and `demand` (or
-            `demand_profiles`) are required. The others are `branches`, `nodes`, `cost_steps`,
-            `availability`, `history`, `links`, `losses`, `constraints` and `reserve`. A
-            DataFrame's index is not read.
+        **tables: DataFrames or lists of dicts. A case needs `generators`, and either `buyers`
+            or `loads` with `demand` (or `demand_profiles`). The others are `branches`, `nodes`,
+            `zone_limits`, `cost_steps`, `value_steps`, `availability`, `history`, `links`,
+            `losses`, `constraints` and `reserve`. A DataFrame's index is not read.
 
     Raises:
         InputError: With the problems of all the tables.
@@ -175,11 +181,9 @@ def _tables(
         except InputError as error:
             problems.append(str(error))
             stop = True
-    for name in (
-        "generators",
-        "loads",
-        "demand_profiles" if "demand_profiles" in present else "demand",
-    ):
+    fixed_demand = ["loads", "demand_profiles" if "demand_profiles" in present else "demand"]
+    only_buyers = tables.get("buyers") and not tables.get("loads")
+    for name in ["generators", *([] if only_buyers else fixed_demand)]:
         if name not in present:
             problems.append(lacks.replace("{}", name) + ".")
             stop = True

@@ -1,11 +1,12 @@
-"""The optional parts of a grid: losses, HVDC links, constraints and reserve."""
+"""The optional parts of a grid: links, losses, constraints, reserve and zones' limits."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.arrays import Array
-from ..components import Constraints, Links, LossBlocks, Reserve
+from ...core.errors import warn
+from ..components import Constraints, Links, LossBlocks, Reserve, ZoneLimits
 from ..tables.table import Table
 
 
@@ -17,13 +18,38 @@ def read_links(table: Table | None, nodes: Sequence[str], branches: Sequence[str
     """
     if table is None:
         return Links()
-    names, most = table.names("name"), table.amounts("capacity_mw")
+    names, most = table.names("name"), table.limits("capacity_mw")
     table.require("name", ~np.isin(names, branches), "is also the name of a branch")
-    least = table.numbers("min_mw", np.nan)
-    least = np.where(np.isnan(least), -most, least)
-    table.require("min_mw", ~(least > most), "is above the capacity")
+    stated = np.array(table.text("min_mw"), str) != ""
+    least = np.where(stated, table.numbers("min_mw", -np.inf), -most)
+    table.require("capacity_mw", stated | ~(most < 0), "must not be negative")
+    table.require("min_mw", ~(stated & (least > most)), "is above the capacity")
     start, end = table.lookup("from", nodes, "node"), table.lookup("to", nodes, "node")
-    return Links(names, start, end, least, most, table.flags("sets_risk", False))
+    efficiency, cost = table.amounts("efficiency", 1.0), table.numbers("cost", 0.0)
+    for row in np.flatnonzero(~stated & ((efficiency != 1) | (cost != 0)))[:1]:
+        warn(
+            f"{table.source}: {names[row]} can run in reverse, where its efficiency makes power and "
+            "its cost is a gain. Set min_mw to 0, or use the losses table. Stating min_mw stops "
+            "this warning."
+        )
+    return Links(names, start, end, least, most, table.flags("sets_risk", False), efficiency, cost)
+
+
+def read_zone_limits(table: Table | None, zones: Sequence[str]) -> ZoneLimits:
+    """The limits in `table` on the borders between `zones`, or none if there is no table."""
+    if table is None:
+        return ZoneLimits()
+    for end in ("from", "to"):
+        table.lookup(end, zones, "zone")
+    start, end = table.names("from", False), table.names("to", False)
+    capacity = table.limits("capacity_mw")
+    table.require("capacity_mw", ~(capacity < 0), "must not be negative")
+    table.require("to", np.array(start, str) != np.array(end, str), "is the same zone as `from`")
+    borders = [frozenset(pair) for pair in zip(start, end, strict=True)]
+    first = np.array([borders.index(border) for border in borders], int)
+    repeated = (first != np.arange(len(table))) & (capacity != capacity[first])
+    table.require("capacity_mw", ~repeated, "this border has another limit. One holds both ways")
+    return ZoneLimits(start, end, capacity)
 
 
 def read_losses(table: Table | None, circuits: Sequence[str]) -> LossBlocks:

@@ -21,6 +21,7 @@ from . import cells
 PLAIN = re.compile(r"[0-9.eE+\- ]*")
 FLAGS = dict.fromkeys(["true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"], True)
 FLAGS |= dict.fromkeys(["false", "no", "n", "f", "0", "0.0", "falsch", "faux"], False)
+INFINITE = {"inf": np.inf, "infinity": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -151,8 +152,8 @@ class Table:
     def numbers(self, column: str, default: float | None = None) -> Array:
         """(rows,) the floats in `column`, with NaN for each cell that is reported.
 
-        Blank cells, or an absent column, take `default` if there is one. A cell may say "inf" only
-        if `default` is infinite.
+        Blank cells, or an absent column, take `default` if there is one. A cell may say "inf" or
+        "-inf" only if that is the `default`.
         """
         texts = self.text(column)
         if (self.spelling.decimal or self._decimal) == "." and PLAIN.fullmatch(" ".join(texts)):
@@ -165,8 +166,8 @@ class Table:
         for row, text in enumerate(texts):
             if default is not None and not text:
                 values[row] = default
-            elif default == np.inf and text.lower() in ("inf", "infinity"):
-                values[row] = np.inf
+            elif default is not None and INFINITE.get(text.lower()) == default:
+                values[row] = default
             else:
                 try:
                     values[row] = cells.parse_number(text, decimal)
@@ -182,6 +183,12 @@ class Table:
         values = self.numbers(column, default)
         self.require(column, ~(values < 0), "must not be negative")
         return values
+
+    def limits(self, column: str) -> Array:
+        """As `numbers(column)`, but a cell may say "inf" for no limit."""
+        filled = np.array([bool(cell) for cell in self.text(column)], dtype=bool)
+        self.require(column, filled, "the number is missing. Write inf for no limit")
+        return self.numbers(column, np.inf)
 
     def flags(self, column: str, default: bool) -> Array:
         """(rows,) booleans from cells such as true, no or 1. Blanks in `column` take `default`."""

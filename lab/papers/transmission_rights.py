@@ -16,7 +16,7 @@ from ...core.arrays import Array
 from ...core.errors import InputWarning
 from ...core.schema import Schema
 from ...markets.day_ahead import Clearing, clear
-from ...markets.dispatch.solver import run_clarabel
+from ...markets.dispatch.solver import has_optimum
 from ...markets.rights import Right, fitting, settle_rights, simultaneously_feasible
 from ...markets.schedule import Pattern, balanced, extreme_patterns, funding, pattern_of
 from ..support.console import print_table, progress
@@ -189,7 +189,7 @@ def most_owed(result: Clearing, hubs: Sequence[str]) -> Array:
         )
         wires, balance = fitting(case, withdrawn, True, True)
         problem = cp.Problem(cp.Maximize(withdrawn[0] @ prices), [balance, *wires.rules.values()])
-        owed.append(problem.value if run_clarabel(problem) else np.nan)
+        owed.append(problem.value if has_optimum(problem) else np.nan)
     return np.array(owed) * case.period_hours
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import Array
-from .program import Program, Segments, Solution
+from .optimality import Problem, proven_cost
+from .program import Program, Segments, Solution, all_amounts
 
 if TYPE_CHECKING:
     from .model import ClarabelEngine
@@ -59,37 +60,22 @@ def dispatch_gaps(
         levels: (1, periods, series) demand.
         ours: The answer to check.
     """
-    from .model import all_segments
-
     p, theirs = engine.program, engine.solve(segments, levels)
     if theirs is None:
         return np.inf, np.inf
-    a, b, lo, hi = all_segments(p, segments, levels)
-    x, their_x = (np.hstack([answer.x[0], answer.slack[0]]) for answer in (ours, theirs))
-    dual, load = ours.dual[0], levels[0] @ p.spread_rows
+    a, b, lo, hi, low, high = problem = Problem.of(p, segments, levels)
+    x, their_x, dual = all_amounts(ours), all_amounts(theirs), ours.dual[0]
     our_cost, their_cost = (((a + b * mw) * mw).sum(axis=1) for mw in (x, their_x))
-    proven = _dual_value(p, a, b, lo, hi, load, dual)
+    proven = proven_cost(p, problem, dual)
     # Gross, so that a cost near zero does not make a rounding error look large.
     size = np.abs((a + b * x) * x).sum(axis=1) + np.abs(x).sum(axis=1)
 
-    flow = x @ p.matrix.T - load
-    at_limit = (flow < p.low + INSIDE) | (flow > p.high - INSIDE)
+    flow = x @ p.matrix.T
+    at_limit = (flow < low + INSIDE) | (flow > high - INSIDE)
     inside = (x > lo + INSIDE) & (x < hi - INSIDE)
     unique = np.array([_unique_prices(p, *masks) for masks in zip(at_limit, inside, strict=True)])
     price_gaps = np.abs((dual - theirs.dual[0]) @ p.factors)
     return cost_gap(our_cost, proven, their_cost, size), float(price_gaps[unique].max(initial=0))
-
-
-def _dual_value(
-    p: Program, a: Array, b: Array, lo: Array, hi: Array, load: Array, dual: Array
-) -> Array:
-    """By period: a bound below the least cost, which only valid prices attain."""
-    margin = dual @ p.matrix - a
-    wanted = np.divide(margin, 2 * b, out=np.where(margin > 0, hi, lo), where=b > 0)
-    x = np.clip(wanted, lo, hi)
-    limit = np.where(dual > 0, p.low, p.high)
-    limit = np.where(np.abs(dual) > 1e-9, limit, 0)
-    return ((b * x - margin) * x).sum(axis=1) + (dual * (limit + load)).sum(axis=1)
 
 
 def _unique_prices(p: Program, at_limit: Array, inside: Array) -> Array:

@@ -1,5 +1,6 @@
 """The auction, stated in cvxpy and solved by Clarabel. This is the definition of the market."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -7,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array
-from .program import Program, Segments, Solution
-from .solver import EXACT, Prepared, run_clarabel
+from .program import Program, Segments, Solution, all_segments, row_limits
+from .solver import Conic, Prepared, Status
 
 OVERLOAD = 1e-3  # MW
 # Up to this size, one problem with parameters and every line is faster than rebuilding.
@@ -22,6 +23,9 @@ QUICK = {
     "equilibrate_enable": False,
     "direct_solve_method": "qdldl",
 }
+# A bound this many times an own column's size would only spoil the scaling. The finish applies it.
+OUT_OF_REACH = 3.0
+ALL = slice(None)
 
 
 class Model(NamedTuple):
@@ -29,9 +33,9 @@ class Model(NamedTuple):
 
     Attributes:
         problem: The problem to solve.
-        x: The variable for each segment's output above its lower bound.
-        balance: The islands' balance, whose dual is their price.
-        limits: A list with the constraint on the lines, or empty if there are none.
+        x: The variable for each column's MW above its lower bound.
+        balance: The equations, whose first duals in each period are the islands' prices.
+        limits: A list with the constraint on the other rows, or empty if there are none.
     """
 
     problem: Any
@@ -40,57 +44,42 @@ class Model(NamedTuple):
     limits: Any
 
 
-def least_cost(
-    x: Any, a: Any, b: Any, lo: Any, hi: Any, network: list[Any], other_cost: Any = 0
-) -> Any:
-    """The auction, as a cvxpy problem: minimise `a·x + b·x² + other_cost`, with x from `lo` to `hi`.
-
-    The constraints in `network` tie the outputs to demand: by `state`, or with the optional parts.
-    """
-    offered_cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
-    return cp.Problem(cp.Minimize(offered_cost + other_cost), [*network, x >= lo, x <= hi])
+# Solves a model with more constraints, given the MW from which its x counts. True if it has values.
+Extension = Callable[[Model, Array], bool]
 
 
 def state(
-    islands: Any, lines: Any, a: Any, b: Any, width: Any, need: Any, room: Any = None
+    equations: Any,
+    lines: Any,
+    a: Any,
+    b: Any,
+    width: Any,
+    need: Any,
+    room: Any = None,
+    bounded: tuple[Any, Any] = (ALL, ALL),
 ) -> Model:
-    """A day on a lossless grid. All but the first two arguments may be cvxpy parameters.
+    """A day of any market. The arguments from `a` to `room` may be cvxpy parameters.
 
     Args:
-        islands: The matrix that sums segments by period and island, from `by_period`.
-        lines: Likewise, for the flow in each watched direction of a line.
-        a, b: The cost of each segment's output above its lower bound, over all periods.
-        width: The most that this output can be.
-        need: The demand that is left on each island.
-        room: The capacity that is left on each row of `lines`.
+        equations: The sparse weights of every period's equations: its balances and its loss blocks.
+        lines: Likewise, those of each watched limit: on a line, a constraint, or reserve.
+        a, b: The cost of each column's MW above its lower bound, over all periods.
+        width: The most that these MW can be, for the columns that have an upper bound.
+        need: What each equation must come to, such as the demand that is left on an island.
+        room: What is left of each limit.
+        bounded: The columns that have a lower bound, and those that have an upper one.
     """
     x = cp.Variable(a.shape)
-    balance = need - islands @ x == 0  # written this way round, its dual is the price
+    above_floor, below_ceiling = (x if columns is ALL else x[columns] for columns in bounded)
+    cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
+    balance = need - equations @ x == 0  # written this way round, its dual is the price
     limits = [lines @ x <= room] if lines.shape[0] else []
-    return Model(least_cost(x, a, b, 0, width, [balance, *limits]), x, balance, limits)
-
-
-def all_segments(p: Program, segments: Segments, levels: Array) -> list[Array]:
-    """One copy's a, b, lo and hi as (periods, segments), with those of `p` that shed and spill."""
-    a, b, lo, hi = segments.a[0], segments.b[0], segments.lo[0], segments.hi[0]
-    if p.lean:
-        return [a, b, lo, hi]
-    offer_nodes, shed_nodes, spill_nodes = np.split(p.node, [p.offered, p.offered + p.sheds])
-    demand = levels[0] @ p.spread
-    must_run = np.maximum(-demand, 0)
-    np.add.at(must_run.T, offer_nodes, np.maximum(lo, 0).T)
-    shed, spill = np.maximum(demand, 0)[:, shed_nodes], must_run[:, spill_nodes]
-    price = p.shortage_price
-    return [
-        np.hstack([a, np.full_like(shed, price), np.full_like(spill, -price)]),
-        np.hstack([b, 0 * shed, 0 * spill]),
-        np.hstack([lo, 0 * shed, -spill]),
-        np.hstack([hi, shed, 0 * spill]),
-    ]
+    bounds = [above_floor >= 0, below_ceiling <= width]
+    return Model(cp.Problem(cp.Minimize(cost), [balance, *limits, *bounds]), x, balance, limits)
 
 
 def by_period(rows: Array, chosen: Array) -> Any:
-    """The `chosen` (periods, rows), as one sparse matrix that acts on all periods' segments."""
+    """The `chosen` (periods, rows), as one sparse matrix that acts on all periods' columns."""
     period, row = np.nonzero(chosen)
     count = rows.shape[1]
     columns = (period[:, None] * count + np.arange(count)).ravel()
@@ -100,62 +89,104 @@ def by_period(rows: Array, chosen: Array) -> Any:
     return matrix.tocsc()
 
 
+class Periods(NamedTuple):
+    """The numbers of `state`, each as (periods, ...), and the MW at which each column's x is 0."""
+
+    a: Array
+    b: Array
+    width: Array
+    need: Array
+    room: Array
+    base: Array
+
+
 class ClarabelEngine:
-    """Solves all the periods of one copy of `program` at once: `quick`, or at full accuracy."""
+    """Solves all the periods of one copy of `program` at once: `quick`, or at full accuracy.
+
+    Attributes:
+        equations, lines: The program's equations, and its other rows in each direction that can bind.
+        line, sign: The row of the program behind each of `lines`, and 1 for its high limit or else -1.
+        floored, capped: (columns,) whether Clarabel is given each one's lower and upper bound.
+        reported: Clarabel's status at its last solve.
+    """
 
     def __init__(self, program: Program, quick: bool) -> None:
-        self.program = program
-        self.attempts: list[dict[str, Any]] = [QUICK] if quick else [EXACT, {}]
-        self.islands, lines = np.split(program.matrix, [program.islands])
-        # A row for each direction in which a line can bind.
-        limits = np.r_[program.high[program.islands :], -program.low[program.islands :]]
-        backwards, self.line = np.divmod(np.flatnonzero(np.isfinite(limits)), max(len(lines), 1))
-        self.sign, self.limits = 1 - 2 * backwards, limits[np.isfinite(limits)]
-        self.lines = self.sign[:, None] * lines[self.line]
+        self.program, self.quick, self.reported = program, quick, ""
+        self.equations = program.matrix[: program.equations]
+        limits = np.array([program.high, program.low])[:, program.equations :]
+        backwards, line = np.nonzero(np.isfinite(limits))
+        self.sign, self.line = 1 - 2 * backwards, program.equations + line
+        self.lines = self.sign[:, None] * program.matrix[self.line]
+        own = Segments(*program.own)
+        bounded = np.ones((2, len(program.node)), bool)
+        of_own = slice(program.offered, program.offered + len(own.a))
+        bounded[:, of_own] = np.abs([own.lo, own.hi]) <= OUT_OF_REACH * own.size
+        self.floored, self.capped = bounded
+        self._all_bounded = bool(bounded.all())
         self._models: dict[int, tuple[Model, Prepared]] = {}
 
-    def solve(self, segments: Segments, levels: Array) -> Solution | None:
-        """Clarabel's own answer, with the noise of an interior-point method, or None if it fails.
-
-        `segments` and the demand `levels` are those of one copy, as (1, periods, ...).
-        """
+    def numbers(self, segments: Segments, levels: Array) -> Periods:
+        """What `state` takes, for one copy's `segments` and demand `levels`."""
         p = self.program
-        a, b, lo, hi = all_segments(p, segments, levels)
-        left = levels[0] @ p.spread_rows - lo @ p.matrix.T
-        line_rows = p.islands + self.line
-        need, room = left[:, : p.islands], self.limits + self.sign * left[:, line_rows]
-        answer = self._within_limits(a + 2 * b * lo, b, hi - lo, need, room)
+        a, b, base, hi = all_segments(p, segments, levels)
+        if not self._all_bounded:
+            base = np.where(self.floored, base, 0)
+        used = base @ p.matrix.T
+        low, high = (limit - used for limit in row_limits(p, segments, levels))
+        room = np.where(self.sign > 0, high[:, self.line], -low[:, self.line])
+        return Periods(a + 2 * b * base, b, hi - base, low[:, : p.equations], room, base)
+
+    def solve(
+        self, segments: Segments, levels: Array, extension: Extension | None = None
+    ) -> Solution | None:
+        """Clarabel's own answer, unchecked and with its noise, or None if it has none.
+
+        `segments` and the demand `levels` are those of one copy, as (1, periods, ...). With an
+        `extension`, that solves each model.
+        """
+        p, day = self.program, self.numbers(segments, levels)
+        answer = self._within_limits(day, extension)
         if answer is None:
             return None
         x, price, shadow = answer
-        dual = np.zeros_like(left)
-        dual[:, : p.islands] = price
-        np.add.at(dual.T, line_rows, (-self.sign * shadow).T)
-        x, slack = np.split(np.clip(lo + x, lo, hi)[None], [p.offered], axis=-1)
-        solved = np.ones(x.shape[:2], bool)
-        segment_prices = dual @ p.matrix[:, : p.offered]
-        return Solution(x, segment_prices[None], dual[None], slack, solved)
+        dual = np.zeros((len(x), len(p.low)))
+        dual[:, : p.equations] = price
+        np.add.at(dual.T, self.line, (-self.sign * shadow).T)
+        x = day.base + np.clip(x, np.where(self.floored, 0, -np.inf), day.width)
+        x, slack = x[None, :, : p.offered], x[None, :, p.offered :]
+        segment_prices = dual @ p.factors[:, p.node[: p.offered]] * p.side
+        return Solution(x, segment_prices[None], dual[None], slack, np.ones(x.shape[:2], bool))
 
     def _within_limits(
-        self, a: Array, b: Array, width: Array, need: Array, room: Array
+        self, day: Periods, extension: Extension | None
     ) -> tuple[Array, Array, Array] | None:
-        """Few lines bind, so a large problem takes in only those that it would overload."""
+        """Few limits bind, so a large problem takes in only those that it would pass."""
+        a, b, width, need, room, base = day
         small = max(self.lines.size, a.size) <= SMALL
         watched = np.full(room.shape, small)
         if not small:
-            watched = _merit_order(a, b, width, need, self.islands) @ self.lines.T > room
+            watched = _merit_order(self.program, day) @ self.lines.T > room
         x, price, shadow = np.zeros_like(a), np.zeros_like(need), np.zeros_like(room)
         # One period that plainly needs shedding would make the whole problem infeasible.
-        possible = (width @ np.minimum(self.lines, 0).T <= room + OVERLOAD).all(axis=1)
-        possible &= ((need >= -OVERLOAD) & (need <= width @ self.islands.T + OVERLOAD)).all(axis=1)
-        todo, spare = possible, room
+        todo = possible = self._possible(day)
+        if not (possible.all() if extension else possible.any()):
+            return None
+        if not self._all_bounded:
+            width = width[:, self.capped]
         # Working in units of a typical segment's MW cuts the iterations.
-        mw = max(float(width.mean()), 1e-3)
+        mw = 1.0 if extension else max(float(day.width[:, : self.program.offered].mean()), 1e-3)
         while todo.any():
             now = watched & todo[:, None]
             data = [a[todo], b[todo] * mw, width[todo] / mw, need[todo] / mw, room[now] / mw]
-            model = self._solved([v.ravel() for v in data], watched[todo], small)
-            if model is None:
+            data = [values.ravel() for values in data]
+            if extension:
+                model = self._stated(watched, data)
+                solved = extension(model, base)
+            else:
+                model, conic = self._filled(watched[todo], data, small)
+                status = conic.run(**QUICK) if self.quick else conic.run_exactly()
+                solved, self.reported = status is Status.SOLVED, str(conic.answer.status)
+            if not solved:
                 return None
             x[todo] = mw * model.x.value.reshape(-1, a.shape[1])
             price[todo] = model.balance.dual_value.reshape(-1, need.shape[1])
@@ -164,32 +195,59 @@ class ClarabelEngine:
             spare = room - x @ self.lines.T
             over = (spare < -OVERLOAD) & ~watched & possible[:, None]
             watched, todo = watched | over, over.any(axis=1)
+            if extension and todo.any():
+                todo = possible  # its constraints may span the periods
         # An interior-point method leaves a small multiplier even on a line with room to spare.
         return x, price, np.where(shadow > spare / mw, shadow, 0)
 
-    def _solved(self, data: list[Array], watched: Array, reuse: bool) -> Model | None:
+    def _possible(self, day: Periods) -> Array:
+        """(periods,): whether each row, taken alone, can be met."""
+        rows = np.vstack([self.equations, -self.equations, self.lines])
+        lowest = np.minimum(day.width, 1e12) @ np.minimum(rows, 0).T
+        if not self._all_bounded:
+            lowest -= np.maximum(rows, 0) @ (1e12 * ~self.floored)
+        return (lowest <= np.hstack([day.need, -day.need, day.room]) + OVERLOAD).all(axis=1)
+
+    def _stated(self, watched: Array, data: list[Any]) -> Model:
         periods = len(watched)
-        if not (reuse and periods in self._models):
-            islands = by_period(self.islands, np.ones((periods, len(self.islands)), bool))
-            lines = by_period(self.lines, watched)
-            if not reuse:
-                model = state(islands, lines, *data)
-                solved = any(run_clarabel(model.problem, **tried) for tried in self.attempts)
-                return model if solved else None
+        equations = by_period(self.equations, np.ones((periods, len(self.equations)), bool))
+        floored, capped = (
+            ALL if mask.all() else np.flatnonzero(np.tile(mask, periods))
+            for mask in (self.floored, self.capped)
+        )
+        return state(equations, by_period(self.lines, watched), *data, bounded=(floored, capped))  # type: ignore[misc]
+
+    def _filled(self, watched: Array, data: list[Array], reuse: bool) -> tuple[Model, Conic]:
+        if not reuse:
+            model = self._stated(watched, data)
+            return model, Conic(model.problem)
+        if len(watched) not in self._models:
             parameters = [cp.Parameter(v.size, nonneg=True) for v in data if v.size]
-            model = state(islands, lines, *parameters)
-            self._models[periods] = model, Prepared(model.problem, parameters)
-        model, prepared = self._models[periods]
-        return model if any(prepared.solve(data, **tried) for tried in self.attempts) else None
+            model = self._stated(watched, parameters)
+            self._models[len(watched)] = model, Prepared(model.problem, parameters)
+        model, prepared = self._models[len(watched)]
+        prepared.fill(data)
+        return model, prepared
 
 
-def _merit_order(a: Array, b: Array, width: Array, need: Array, islands: Array) -> Array:
-    """A rough dispatch that ignores the lines, to guess which of them will bind."""
+def _merit_order(p: Program, day: Periods) -> Array:
+    """A rough dispatch that ignores the grid within each region, to guess which limits will bind."""
+    own = slice(p.offered, p.offered + p.own.shape[1])
+    a, b, width = day.a, day.b, day.width.copy()
+    width[:, own] = 0
+    island_region = p.region[p.factors[: p.islands].argmax(axis=1)]
+    merged = 1.0 * (island_region == np.arange(island_region.max() + 1)[:, None])
+    regions = merged @ p.matrix[: p.islands]
+    x = np.zeros_like(a)
+    x[:, own] = idle = np.clip(0, *p.own[2:4]) - day.base[:, own]
+    need = day.need[:, : p.islands] @ merged.T - x @ regions.T
     slope = np.maximum(2 * b, 1e-3 / np.maximum(width, 1e-3))
-    low, high = np.full(need.shape, a.min()), np.full(need.shape, (a + slope * width).max())
+    ends = np.array([a, a + slope * width]) * np.sign(regions.sum(axis=0))
+    low, high = np.full(need.shape, ends.min()), np.full(need.shape, ends.max())
     for _ in range(14):
         price = (low + high) / 2
-        x = np.clip((price @ islands - a) / slope, 0, width)
-        short = x @ islands.T < need
+        x = np.clip((price @ regions - a) / slope, 0, width)
+        short = x @ regions.T < need
         low, high = np.where(short, price, low), np.where(short, high, price)
+    x[:, own] = idle
     return x

@@ -1,6 +1,5 @@
-"""The DC power flow: islands, flows, shift factors, and the lines that can bind."""
+"""The DC power flow: islands, flows, shift factors, and how far flows can reach."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -70,35 +69,40 @@ class Network:
         return (self.angle_flows @ angles).T.reshape(shape) + self.branches.shifted_mw
 
     @cached_property
-    def room(self) -> Array:
-        """(2, branches): the MW left backwards and forwards, after the loops that phase shifters drive."""
-        return self.branches.capacity_mw + np.outer([1, -1], self.flows(np.zeros(self.nodes)))
+    def loop_flows(self) -> Array:
+        """(branches,) MW that phase shifters drive round loops, with nothing injected."""
+        return self.flows(np.zeros(self.nodes))
 
     def shift_factors(self, lines: Array) -> Array:
         """(lines, nodes): the flow from 1 MW sent from a node to its island's reference."""
-        factors = np.zeros((len(lines), self.nodes))
-        if len(lines):
-            factors[:, self.free] = self._factors.solve(self.angle_flows[lines].toarray().T).T
-        # Rounding noise in an exact 0 or 1 would break ties between equal offers.
-        whole = np.round(factors)
-        return np.where(np.abs(factors - whole) < 1e-10, whole, factors)
+        return self.factors_of(sparse.eye_array(len(self.branches.names), format="csr")[lines])
 
-    def lines_that_can_bind(self, sources: Any, least: Array, most: Array) -> Array:
-        """(2, branches): whether some balanced injection would fill a line backwards, forwards.
+    def factors_of(self, weights: Any) -> Array:
+        """(sums, nodes): as `shift_factors`, for sums of flows with sparse (sums, branches) `weights`."""
+        factors = np.zeros((weights.shape[0], self.nodes))
+        if weights.nnz:
+            factors[:, self.free] = self._factors.solve((weights @ self.angle_flows).toarray().T).T
+        return without_noise(factors)
 
-        Each row of `sources` shares 1 MW among the nodes, and injects from `least` to `most` MW.
+    def reach(self, weights: Any, sources: Any, least: Array, most: Array) -> Array:
+        """(sums,): the most that a balanced injection can add to each sum of flows.
+
+        Args:
+            weights: Sparse (sums, branches).
+            sources: Sparse (sources, nodes). Each row shares 1 MW among the nodes.
+            least, most: (sources,) MW that each can inject.
         """
-        limit = self.branches.capacity_mw
-        can = np.zeros((2, len(limit)), bool)
-        for lines in _chunks(np.flatnonzero(np.isfinite(limit))):
-            factors = (sources @ self.shift_factors(lines).T).T
-            for row, room, sign in zip(can, self.room, (-1, 1), strict=True):
-                row[lines] = _most(sign * factors, least, most) >= room[lines] - 1e-5
-        return can
+        found = np.zeros(weights.shape[0])
+        for start in range(0, len(found), LINES_PER_CHUNK):
+            chunk = slice(start, start + LINES_PER_CHUNK)
+            found[chunk] = _most((sources @ self.factors_of(weights[chunk]).T).T, least, most)
+        return found
 
 
-def _chunks(lines: Array) -> Iterator[Array]:
-    return (lines[i : i + LINES_PER_CHUNK] for i in range(0, len(lines), LINES_PER_CHUNK))
+def without_noise(factors: Array) -> Array:
+    """`factors`, rounded where nearly whole. Noise in an exact 0 or 1 would break ties."""
+    whole = np.round(factors)
+    return np.where(np.abs(factors - whole) < 1e-10, whole, factors)
 
 
 def _most(factors: Array, least: Array, most: Array) -> Array:

@@ -9,8 +9,9 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from .audit import Audit, dispatch_gaps
 from .engines import Engines
+from .parts import formulate
 from .program import Segments, Solution, pick_periods
-from .results import AnyDispatch, Dispatch, SolvedProgram
+from .results import Dispatch, SolvedProgram
 from .screening import Screening
 
 
@@ -28,22 +29,23 @@ class Operator:
 
     Args:
         case: The grid.
-        unit: The unit that each segment is a part of. By default each unit is one segment.
+        unit: The trader that each segment is a part of. By default each is one segment.
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
-        line_limits: Whether the branches' limits apply.
+        line_limits: False leaves out the limits on flows, as `congestion="redispatch"` does.
         engine: "clarabel" or "compiled".
-        most: (units,) the most MW that each unit ever offers. By default what is available.
-        constraints: A function from an `extended.Model` to more cvxpy constraints.
+        most: (units or traders,) the most MW that each ever offers. By default what is available.
+        constraints: A function from an `added.Model` to more cvxpy constraints.
+        congestion: A rule from `parts.PARTS`, in place of `line_limits`.
 
     Attributes:
-        periods: How many periods it has cleared, on a grid with no optional parts.
+        periods: How many periods it has cleared.
         audit: While set, it takes in the gap of each of those from Clarabel's own answer.
-        extended: The engine for a grid with optional parts or added constraints, or else None.
+        market: The columns and rows that its programs are made of.
         screening: What makes its programs.
         engines: What solves them.
 
     Raises:
-        InputError: If the engine is unknown, or does not cover the case.
+        InputError: If the engine is unknown, or is the compiled one and there are `constraints`.
     """
 
     audit: Audit | None = None
@@ -60,38 +62,35 @@ class Operator:
         engine: str = "clarabel",
         most: Array | None = None,
         constraints: Any = None,
+        congestion: str | None = None,
     ) -> None:
-        self.most = case.units.available_mw if most is None else most
-        self.case, self.line_limits = case, line_limits
-        self.engines = Engines(case, engine)
-        self.node = case.units.node if unit is None else case.units.node[unit]
-        self.extended = None
-        if features := case.extended_features + ["added constraints"] * (constraints is not None):
-            if engine == "compiled":
-                raise InputError(
-                    f"The compiled engine does not cover {', '.join(features)}. "
-                    f'Use engine="clarabel" for {case.name} (to train from a config, train.engine).'
-                )
-            if constraints is not None and not callable(constraints):
-                raise InputError("`constraints` must be a function of the model.")
-            from .extended import ExtendedEngine
-
-            unit = np.arange(len(self.node)) if unit is None else unit
-            self.extended = ExtendedEngine(case, unit, line_limits, constraints)
+        if constraints is not None and not callable(constraints):
+            raise InputError("`constraints` must be a function of the model.")
+        if constraints is not None and engine == "compiled":
+            raise InputError(
+                "The compiled engine does not cover added constraints. "
+                f'Use engine="clarabel" for {case.name} (to train from a config, train.engine).'
+            )
+        traders, self.case, self.constraints = case.traders, case, constraints
+        given = traders.available_mw[:0] if most is None else most
+        self.most = np.r_[given, traders.available_mw[len(given) :]]
+        self.market = formulate(case, congestion or ("nodal" if line_limits else "redispatch"))
+        self.line_limits = "lines" in self.market.row_slices
+        self.engines = Engines(self.market, engine)
+        self.trader = np.arange(len(traders.names)) if unit is None else unit
+        self.node = traders.node[self.trader]
         shares = case.loads.shares if shares is None else shares
-        self.screening = screening = Screening(case, self.node, shares, self.most, line_limits)
+        self.screening = screening = Screening(self.market, self.trader, shares, self.most)
         self.network, self.spread = screening.network, screening.spread
         self.peak, self.seen_full = screening.peak, screening.seen_full
         self.periods = 0
 
-    def solve(self, segments: Segments, levels: Array) -> AnyDispatch:
+    def solve(self, segments: Segments, levels: Array) -> Dispatch:
         """The dispatch of `segments` that meets (copies or 1, periods or 1, series) demand `levels`.
 
         Raises:
             InputError: If nothing fits the grid, even with load shedding.
         """
-        if self.extended:
-            return self.extended.solve(segments, levels @ self.spread)
         # One array type means one compiled version.
         segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
         levels = np.require(levels, float, ("C", "W"))
@@ -100,7 +99,7 @@ class Operator:
         while self.seen_full is not None and self.screening.take_in_full_lines(solved.flows):
             self.engines.drop_models()
             solved = self._dispatch(segments, levels)
-        if self.audit is not None:
+        if self.audit is not None and self.constraints is None:
             self._compare(self.audit, solved.main, segments)
             if solved.short:
                 short, _ = pick_periods(segments, levels, *np.nonzero(~solved.main.solution.solved))
@@ -109,13 +108,18 @@ class Operator:
         return solved
 
     def _dispatch(self, segments: Segments, levels: Array) -> Dispatch:
-        """Solves the lean program, and then the full one for the periods that are left."""
+        """Solves the lean program, then the full one for the periods that are left."""
         main = self.engines.solve(self.screening.program(levels, lean=True), segments, levels)
-        if main.solution.solved.all():
-            return Dispatch(self.network, main, None)
-        segments, levels = pick_periods(segments, levels, *np.nonzero(~main.solution.solved))
-        short = self.engines.solve(self.screening.program(levels, lean=False), segments, levels)
-        return Dispatch(self.network, main, short)
+        short = None
+        if not main.solution.solved.all():
+            left, their_levels = pick_periods(segments, levels, *np.nonzero(~main.solution.solved))
+            short = self.engines.solve(self.screening.program(levels, lean=False), left, their_levels)
+        solved = Dispatch(self.market, main, short)
+        if self.constraints is None:
+            return solved
+        from .added import impose
+
+        return impose(self, solved, segments)
 
     def _compare(self, audit: Audit, answer: SolvedProgram, segments: Segments) -> None:
         for copy, solved in enumerate(answer.solution.solved):

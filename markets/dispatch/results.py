@@ -9,8 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from .circuits import along_last
+from .formulation import Formulation
 from .network import Network
-from .program import Program, Solution
+from .parts.reserve import covered_nodes
+from .parts.zones import implied_link_flows
+from .program import Program, Solution, column_slices
+
+NO_PRICE = 2e-5  # per MWh: the rule for ties leaves margins of this size
+NO_WASTE = 1e-3  # MW
 
 
 class SolvedProgram(NamedTuple):
@@ -21,19 +28,40 @@ class SolvedProgram(NamedTuple):
     levels: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    """The dispatch of a grid with no optional parts.
+class Added(NamedTuple):
+    """What a user's own constraints come to.
 
     Attributes:
-        network: The DC power flow.
-        main: The lean program's answer.
-        short: The full program's, as one copy, for any periods where `main` is not solved.
+        multipliers: (copies, multipliers) theirs, flattened.
+        nodal: (copies, periods, nodes) what they add to prices, per MWh.
+        own: (copies, periods, own columns) likewise, to what each of those earns.
     """
 
-    network: Network
+    multipliers: Array
+    nodal: Array
+    own: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """The dispatch of a batch of periods.
+
+    Attributes:
+        market: Its columns and rows.
+        main: The lean program's answer.
+        short: The full program's, as one copy, for any periods where `main` is not solved.
+        added: The results of a user's own constraints, or None.
+    """
+
+    market: Formulation
     main: SolvedProgram
     short: SolvedProgram | None
+    added: Added | None = None
+
+    @property
+    def network(self) -> Network:
+        """The DC power flow."""
+        return self.market.network
 
     def _merged(self, value: Callable[[Program, Solution, Array], Array]) -> Array:
         values = value(*self.main)
@@ -48,13 +76,14 @@ class Dispatch:
 
     @cached_property
     def segment_prices(self) -> Array:
-        """(copies, periods, segments) price per MWh at each segment's node."""
+        """(copies, periods, segments) price per MWh at each segment's node, negated where it buys."""
         return self._merged(lambda p, s, levels: s.price)
 
     @cached_property
     def prices(self) -> Array:
         """(copies, periods, nodes) prices per MWh."""
-        return self._merged(lambda p, s, levels: s.dual @ p.factors)
+        prices = self._merged(lambda p, s, levels: s.dual @ p.factors)
+        return prices + self.added.nodal if self.added else prices
 
     @cached_property
     def demand(self) -> Array:
@@ -73,46 +102,138 @@ class Dispatch:
         return self._merged(lambda p, s, levels: self._slack(p, np.maximum(-s.slack, 0)))
 
     def _slack(self, program: Program, slack: Array) -> Array:
-        return by_node(slack, program.node[program.offered :], self.network.nodes)
+        _, _, shed, _ = column_slices(program)
+        owned = program.own.shape[1]
+        return by_node(slack[..., owned:], program.node[shed.start :], self.network.nodes)
+
+    def _by_own_column(self, value: Callable[[Program, Solution], Array]) -> Array:
+        """(copies, periods, own columns), with zeros for those that a lean program leaves out."""
+
+        def padded(p: Program, s: Solution, levels: Array) -> Array:
+            values = np.zeros((*s.solved.shape, len(self.market.columns.cost)))
+            values[..., : p.own.shape[1]] = value(p, s)
+            return values
+
+        return self._merged(padded)
+
+    @cached_property
+    def _amounts(self) -> Array:
+        return self._by_own_column(lambda p, s: s.slack[..., : p.own.shape[1]])
+
+    @cached_property
+    def _margins(self) -> Array:
+        earned = self._by_own_column(lambda p, s: s.dual @ p.matrix[:, column_slices(p)[1]])
+        margins = earned + (self.added.own if self.added else 0) - self.market.columns.cost
+        return np.where(np.abs(margins) > NO_PRICE, margins, 0)
+
+    def _of_columns(self, values: Array, name: str, count: int) -> Array:
+        if name not in self.market.column_slices:
+            return np.zeros((*self.x.shape[:2], count))
+        return values[..., self.market.column_slices[name]]
+
+    def amounts(self, name: str, count: int = 0) -> Array:
+        """(copies, periods, columns) MW in the set `name`, or `count` zeros if the market has none."""
+        return self._of_columns(self._amounts, name, count)
+
+    def margins(self, name: str, count: int = 0) -> Array:
+        """As `amounts(name, count)`: what 1 MW more of each column would gain, per hour."""
+        return self._of_columns(self._margins, name, count)
+
+    def shadows(self, name: str, count: int = 0) -> Array:
+        """As `amounts(name, count)`, for a set of rows: the hourly saving from raising each by 1 MW."""
+        rows = self.market.row_slices.get(name)
+
+        def of_rows(p: Program, s: Solution, levels: Array) -> Array:
+            prices = np.zeros((*s.solved.shape, rows.stop - rows.start if rows else count))
+            if rows:
+                own = np.flatnonzero((p.lines >= rows.start) & (p.lines < rows.stop))
+                prices[..., p.lines[own] - rows.start] = -s.dual[..., p.islands + own]
+            return prices
+
+        return self._merged(of_rows)
+
+    @cached_property
+    def _traded(self) -> Array:
+        """(copies, periods, nodes) MW that are supplied and not taken, before the grid's own columns."""
+        p = self.main.program
+        output = by_node(self.x * p.side, p.node[: p.offered], self.network.nodes)
+        return output + self.shed - self.spill - self.demand
+
+    @cached_property
+    def link_flows(self) -> Array:
+        """(copies, periods, links) MW as sent."""
+        if "borders" not in self.market.column_slices:
+            return self.amounts("links")
+        disposal = self.amounts("disposal", self.network.nodes)
+        return implied_link_flows(self.market.circuits, self._traded - disposal)
 
     @cached_property
     def injection(self) -> Array:
-        """(copies, periods, nodes) net MW into the grid."""
-        program = self.main.program
-        output = by_node(self.x, program.node[: program.offered], self.network.nodes)
-        return output + self.shed - self.spill - self.demand
+        """(copies, periods, nodes) net MW into the branches."""
+        market = self.market
+        if "borders" in market.column_slices:
+            circuits = market.circuits
+            carried = along_last(self.link_flows, (circuits.entering - circuits.leaving)[circuits.ac :])
+            return self._traded + carried - self.amounts("disposal", self.network.nodes)
+        if not market.column_slices:
+            return self._traded
+        return self._traded + along_last(self._amounts, market.columns.injects)
 
     @cached_property
     def flows(self) -> Array:
         """(copies, periods, branches) MW, positive from a branch's start to its end."""
         return self.network.flows(self.injection)
 
+    @property
+    def circuit_flows(self) -> Array:
+        """(copies, periods, branches then links) MW."""
+        if not self.market.case.links.names:
+            return self.flows
+        return np.concatenate([self.flows, self.link_flows], axis=-1)
+
     @cached_property
     def shadow_prices(self) -> Array:
         """(copies, periods, branches) hourly saving from 1 MW more capacity, signed as the flow."""
-
-        def by_branch(p: Program, s: Solution, levels: Array) -> Array:
-            prices = np.zeros((*s.solved.shape, len(self.network.branches.names)))
-            prices[..., p.lines] = -s.dual[..., p.islands :]
-            return prices
-
-        return self._merged(by_branch)
+        return self.shadows("lines", self.market.circuits.ac)
 
     @property
+    def link_cost(self) -> Array:
+        """(copies, periods) money per hour that the links' flows cost."""
+        cost = self.market.case.links.cost
+        return self.amounts("links", len(cost)) @ cost
+
+    @property
+    def reserve(self) -> Array:
+        """(copies, periods, offers) MW of reserve that is bought."""
+        return self.amounts("reserve", len(self.market.case.reserve.names))
+
+    @cached_property
+    def reserve_prices(self) -> Array:
+        """(copies, periods, nodes) the price of reserve on each node's island, per MW and hour."""
+        island, covered = self.network.island, covered_nodes(self.market.case)
+        return self.shadows("cover", len(covered)) @ (island[covered, None] == island)
+
+    @cached_property
     def extended(self) -> "Extended":
-        """Zeros and empty arrays, since this grid has none of the optional parts."""
-        by_branch, nodal, empty = 0 * self.flows, 0 * self.prices, self.x[..., :0]
+        """The results of the optional parts, with zeros or empty arrays for those that it lacks."""
+        circuits, links = self.market.circuits, len(self.market.case.links.names)
+        blocks, ways = len(circuits.block_mw), ("forwards", "backwards")
+        used = sum(self.amounts(way, blocks) for way in ways)
+        in_blocks = along_last(used * circuits.blocks.factor, circuits.of_block)
+        wasted = in_blocks - circuits.physical_losses(self.circuit_flows)
+        losses = in_blocks.copy()
+        losses[..., circuits.ac :] += self.amounts("links", links) * (1 - circuits.efficiency[circuits.ac :])
         return Extended(
-            link_flows=empty,
-            losses=by_branch,
-            non_physical_losses=by_branch,
-            disposal=nodal,
-            reserve=empty,
-            reserve_prices=nodal,
-            link_prices=empty,
-            block_prices=np.stack([empty, empty], axis=2),
-            constraint_prices=empty,
-            added_prices=empty[:, 0],
+            link_flows=self.link_flows,
+            losses=losses,
+            non_physical_losses=np.where(wasted > NO_WASTE, wasted, 0),
+            disposal=self.amounts("disposal", self.network.nodes),
+            reserve=self.reserve,
+            reserve_prices=self.reserve_prices,
+            link_prices=self.margins("links", links),
+            block_prices=np.stack([np.maximum(self.margins(way, blocks), 0) for way in ways], 2),
+            constraint_prices=self.shadows("constraints", len(circuits.constraints.names)),
+            added_prices=self.added.multipliers if self.added else self.x[:, 0, :0],
         )
 
     @cached_property
@@ -124,16 +245,27 @@ class Dispatch:
     @cached_property
     def total_shed(self) -> Array:
         """(copies, periods) MW shed at all nodes."""
-        return self._merged(lambda p, s, levels: s.slack[..., : p.sheds].sum(axis=-1))
+        return self._merged(lambda p, s, levels: s.slack[..., p.own.shape[1] :][..., : p.sheds].sum(axis=-1))
+
+    @cached_property
+    def total_load(self) -> Array:
+        """(copies, periods) MW of demand, and of what buyers take."""
+        if not self.market.case.buyers.names:
+            return self.total_demand
+        return self.total_demand + self.x @ (self.main.program.side < 0)
 
     @cached_property
     def system_price(self) -> Array:
-        """(copies, periods) load-weighted mean price per MWh. With no load, the plain mean."""
+        """(copies, periods) mean price per MWh, weighted by `total_load`. With none, the plain mean."""
         value = self._merged(lambda p, s, levels: ((s.dual @ p.spread_rows.T) * levels).sum(-1))
-        loaded = self.total_demand > 1e-6
+        if self.added:
+            value += (self.added.nodal * self.demand).sum(axis=-1)
+        if self.market.case.buyers.names:
+            value -= (self.x * self.segment_prices) @ (self.main.program.side < 0)
+        loaded = self.total_load > 1e-6
         if loaded.all():
-            return value / self.total_demand
-        return np.divide(value, self.total_demand, out=self.prices.mean(axis=-1), where=loaded)
+            return value / self.total_load
+        return np.divide(value, self.total_load, out=self.prices.mean(axis=-1), where=loaded)
 
 
 class Extended(NamedTuple):
@@ -142,7 +274,7 @@ class Extended(NamedTuple):
     Attributes:
         link_flows: (periods, links) MW as sent.
         losses: (periods, branches then links) MW.
-        non_physical_losses: The part of those that only wastes power, at a negative price.
+        non_physical_losses: The part of those that only wastes power, where it is worth nothing.
         disposal: (periods, nodes) MW that are freely disposed of.
         reserve: (periods, offers) MW of reserve that is bought.
         reserve_prices: (periods, nodes) per MW and hour.
@@ -164,39 +296,6 @@ class Extended(NamedTuple):
     added_prices: Array
 
 
-@dataclass(frozen=True, eq=False)
-class FullDispatch:
-    """As `Dispatch`, for a grid with optional parts."""
-
-    x: Array
-    segment_prices: Array
-    prices: Array
-    demand: Array
-    shed: Array
-    spill: Array
-    flows: Array
-    shadow_prices: Array
-    extended: Extended
-
-    @property
-    def total_demand(self) -> Array:
-        """(copies, periods) MW of demand at all nodes."""
-        return self.demand.sum(axis=-1)
-
-    @property
-    def total_shed(self) -> Array:
-        """(copies, periods) MW shed at all nodes."""
-        return self.shed.sum(axis=-1)
-
-    @property
-    def system_price(self) -> Array:
-        """(copies, periods) load-weighted mean price per MWh."""
-        return np.average(self.prices, axis=-1, weights=np.abs(self.demand) + 1e-12)
-
-
-AnyDispatch = Dispatch | FullDispatch
-
-
 def by_node(values: Array, node: Array, nodes: int) -> Array:
     """(..., `nodes`): sums the last axis of `values` into the `node` of each entry."""
     total = np.zeros((*values.shape[:-1], nodes))
@@ -212,7 +311,7 @@ class NodalView:
         copy: Which of them this shows, or `...` for all.
     """
 
-    solved: AnyDispatch
+    solved: Dispatch
     copy: int | EllipsisType
 
     @property
@@ -228,9 +327,7 @@ class NodalView:
     @property
     def circuit_flows(self) -> Array:
         """(periods, branches then links) MW."""
-        if isinstance(self.solved, Dispatch):
-            return self.flows
-        return np.concatenate([self.flows, self.extended.link_flows], axis=-1)
+        return self.solved.circuit_flows[self.copy]
 
     @property
     def shadow_prices(self) -> Array:

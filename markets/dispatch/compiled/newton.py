@@ -54,10 +54,13 @@ class State(NamedTuple):
 
 
 @allocating
-def new_state(matrix: Array, columns: Array) -> State:
-    """A state of zeros for a (rows, variables) `matrix`, whose transpose is `columns`."""
+def new_state(matrix: Array, columns: Array, equations: int) -> State:
+    """A state of zeros for a (rows, variables) `matrix`, whose transpose is `columns`.
+
+    This many of its rows are `equations`, which are always working rows.
+    """
     rows, n = matrix.shape
-    most = min(rows, n + 8)
+    most = min(rows, equations + n + 8)
     v, r, whole = np.zeros((9, n)), np.zeros((7, rows)), np.zeros((4, max(n, rows)), np.int64)
     return State(
         matrix, columns,

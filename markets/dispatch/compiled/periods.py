@@ -2,7 +2,8 @@
 
 A flat offer has no unique output, so it is given a slope of `TIE_RANGE` over its size. That
 shares ties in proportion to size. A second solve, with the slope pivoted on the first answer,
-takes its effect out of the prices again.
+takes its effect out of the prices again. The operator's own columns are pivoted once before that,
+so that a link's slope does not tilt a tie between the offers at its ends.
 """
 
 from collections.abc import Callable
@@ -11,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from ....core.arrays import Array
+from ..formulation import TIE_RANGE
 from ..program import Program, Segments, Solution
 from .jit import allocating, announced, cached, fingerprint, inlined, kernel, row_of
 from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state
 from .prices import EDGE, ambiguity, choose_prices
 
-TIE_RANGE = 1e-6  # per MWh
 PRICE_TOLERANCE = 2e-5
-A, B, PULL, ANCHOR = range(4)  # the rows of a period's `offer`
+A, B, PULL, ANCHOR, PIVOT = range(5)  # the rows of a period's `offer`
 
 
 @inlined
@@ -42,6 +43,29 @@ def _load_offers(s: State, offer: Array, segments: Segments, copy: int, period: 
     s.tally[FACTORED] = 0
 
 
+@kernel
+def _load_own(s: State, p: Program, offer: Array) -> None:
+    a, b, lo, hi, size, anchor = p.own[0], p.own[1], p.own[2], p.own[3], p.own[4], p.own[5]
+    for i in range(len(a)):
+        j = p.offered + i
+        s.lo[j], s.hi[j] = lo[i], hi[i]
+        _set_segment(s, offer, j, a[i], b[i], size[i], anchor[i])
+
+
+@inlined
+def _load_limits(s: State, p: Program, level: Array) -> None:
+    for row in range(len(p.low)):
+        s.low[row], s.high[row] = p.low[row], p.high[row]
+    for series in range(len(level)):
+        for row in range(len(p.low)):
+            s.low[row] += level[series] * p.spread_rows[series, row]
+            s.high[row] += level[series] * p.spread_rows[series, row]
+    if p.on_outputs:
+        for j in range(p.offered):
+            if p.spare_row[j] >= 0:
+                s.high[p.spare_row[j]] += s.hi[j]
+
+
 @inlined
 def _nodal_demand(p: Program, levels: Array, demand: Array) -> None:
     for node in range(len(demand)):
@@ -57,13 +81,14 @@ def _load_slack(s: State, p: Program, offer: Array, demand: Array, must_run: Arr
     for node in range(len(demand)):
         must_run[node] = 0.0
     for j in range(p.offered):
-        must_run[p.node[j]] += max(s.lo[j], 0.0)
-    for j in range(p.offered, p.offered + p.sheds):
+        must_run[p.node[j]] += max(s.lo[j], 0.0) * (p.side[j] > 0)
+    first = p.offered + p.own.shape[1]
+    for j in range(first, first + p.sheds):
         s.hi[j] = max(demand[p.node[j]], 0.0)
         _set_segment(s, offer, j, p.shortage_price, 0.0, s.hi[j], -2 * s.hi[j])
-    for j in range(p.offered + p.sheds, len(p.node)):
+    for j in range(first + p.sheds, len(p.node)):
         s.lo[j] = min(demand[p.node[j]], 0.0) - must_run[p.node[j]]
-        _set_segment(s, offer, j, -p.shortage_price, 0.0, -s.lo[j], -2 * s.lo[j])
+        _set_segment(s, offer, j, p.least_price, 0.0, -s.lo[j], -2 * s.lo[j])
     s.tally[FACTORED] = 0
 
 
@@ -83,37 +108,62 @@ def _start(s: State, p: Program, dual: Array) -> None:
     s.tally[WORKING] = s.tally[FACTORED] = 0
     for row in range(len(dual)):
         s.y[row] = 0.0
-        side = 0.0 if row < p.islands else np.sign(dual[row])
-        if (row < p.islands or dual[row] != 0) and add_row(s, row, side):
+        side = 0.0 if row < p.equations else np.sign(dual[row])
+        if (row < p.equations or dual[row] != 0) and add_row(s, row, side):
             s.y[row] = dual[row]
 
 
-@kernel
-def _solve(s: State, offer: Array, n: int) -> bool:
-    _prices(s, n, s.margin)
-    for j in range(n):
-        s.margin[j] -= offer[A, j] - offer[PULL, j] * offer[ANCHOR, j]
-    if not ascend(s, n):
-        return False
-    pivot = False
-    for j in range(n):
-        pivot |= (offer[PULL, j] > 0) & (s.lo[j] < s.x[j]) & (s.x[j] < s.hi[j])
-        s.margin[j] += offer[PULL, j] * (s.x[j] - offer[ANCHOR, j])
-    return not pivot or ascend(s, n)
+@inlined
+def _nodal_prices(s: State, p: Program, out: Array) -> None:
+    """Each segment's price at its node, without what rows on its own output add."""
+    for j in range(p.offered):
+        out[j] = 0.0
+        for i in range(s.tally[WORKING]):
+            out[j] += s.y[s.rows[i]] * p.factors[s.rows[i], p.node[j]] * p.side[j]
 
 
 @inlined
-def _reaches_shortage_price(s: State, p: Program) -> bool:
-    bound, limit = 0.0, p.shortage_price - PRICE_TOLERANCE
+def _flat_and_inside(s: State, offer: Array, start: int, stop: int) -> bool:
+    found = False
+    for j in range(start, stop):
+        found |= (offer[PULL, j] > 0) & (s.lo[j] < s.x[j]) & (s.x[j] < s.hi[j])
+    return found
+
+
+@kernel
+def _solve(s: State, offer: Array, n: int, own: int, slack: int) -> bool:
+    """Solves for n columns, of which those from `own` up to `slack` are the operator's own."""
+    _prices(s, n, s.margin)
+    for j in range(n):
+        s.margin[j] -= offer[A, j] - offer[PULL, j] * offer[ANCHOR, j]
+        offer[PIVOT, j] = offer[ANCHOR, j]
+    if not ascend(s, n):
+        return False
+    if slack > own and (_flat_and_inside(s, offer, 0, own) or _flat_and_inside(s, offer, slack, n)):
+        for j in range(own, slack):
+            s.margin[j] += offer[PULL, j] * s.x[j]
+            offer[PIVOT, j] += s.x[j]
+        if not ascend(s, n):
+            return False
+    for j in range(n):
+        s.margin[j] += offer[PULL, j] * (s.x[j] - offer[PIVOT, j])
+    return not _flat_and_inside(s, offer, 0, n) or ascend(s, n)
+
+
+@inlined
+def _needs_slack(s: State, p: Program) -> bool:
+    """Whether some node's price reaches that of shedding, or of getting rid of surplus."""
+    lowest, highest = p.least_price + PRICE_TOLERANCE, p.shortage_price - PRICE_TOLERANCE
+    bound = 0.0
     for i in range(s.tally[WORKING]):
         bound += abs(s.y[s.rows[i]]) * p.reach[s.rows[i]]
-    if bound < limit:
+    if bound < min(highest, -lowest):
         return False
     for node in range(p.factors.shape[1]):
         price = 0.0
         for i in range(s.tally[WORKING]):
             price += s.y[s.rows[i]] * p.factors[s.rows[i], node]
-        if abs(price) >= limit:
+        if not lowest < price < highest:
             return True
     return False
 
@@ -137,9 +187,10 @@ def _optimal(s: State, offer: Array, n: int) -> bool:
 
 @allocating
 def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: bool) -> None:
-    s = new_state(p.matrix, p.columns)
+    s = new_state(p.matrix, p.columns, p.equations)
     n, rows = len(p.node), len(p.low)
-    offer, cold = np.zeros((4, n)), np.zeros(rows)
+    offer, cold = np.zeros((5, n)), np.zeros(rows)
+    _load_own(s, p, offer)
     demand, must_run = np.zeros(p.spread.shape[1]), np.zeros(p.spread.shape[1])
     by_period = max(
         segments.a.shape[1], segments.b.shape[1], segments.lo.shape[1],
@@ -158,40 +209,36 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
                 _load_offers(s, offer, segments, copy, t)
             if warm or not good:
                 _start(s, p, dual if warm else cold)
-            for row in range(rows):
-                s.low[row], s.high[row] = p.low[row], p.high[row]
-            for series in range(len(level)):
-                for row in range(rows):
-                    s.low[row] += level[series] * p.spread_rows[series, row]
-                    s.high[row] += level[series] * p.spread_rows[series, row]
-
+            _load_limits(s, p, level)
             if not p.lean:
                 _nodal_demand(p, level, demand)
                 _load_slack(s, p, offer, demand, must_run)
 
-            good = _solve(s, offer, n)
+            good = _solve(s, offer, n, p.offered, p.offered + p.own.shape[1])
             ways = ambiguity(s, n) if good else 0
             if ways > 0:
                 _nodal_demand(p, level, demand)
                 good = choose_prices(s, p, offer[A], offer[B], demand, ways)
             good = good and _optimal(s, offer, n)
-            good = good and not (p.lean and _reaches_shortage_price(s, p))
+            good = good and not (p.lean and _needs_slack(s, p))
 
             out.solved[copy, t] = good
+            if p.on_outputs:
+                _nodal_prices(s, p, s.move)
             for j in range(p.offered):
                 out.x[copy, t, j], out.price[copy, t, j] = s.x[j], s.move[j]
             for j in range(p.offered, n):
                 out.slack[copy, t, j - p.offered] = s.x[j] if abs(s.x[j]) > EDGE else 0.0
             for row in range(rows):
                 dual[row] = s.y[row]
-            for i in range(s.tally[WORKING] - 1, p.islands - 1, -1):
+            for i in range(s.tally[WORKING] - 1, p.equations - 1, -1):
                 if s.y[s.rows[i]] == 0:
                     drop_row(s, i)
 
 
 def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
     here = Path(__file__).parent
-    version = fingerprint(*here.glob("*.py"), here.parent / "program.py")
+    version = fingerprint(*here.glob("*.py"), here.parent / "program.py", here.parent / "formulation.py")
 
     def compiled(
         program: Program, segments: Segments, levels: Array, out: Solution, warm: bool

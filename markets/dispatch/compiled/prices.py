@@ -3,6 +3,9 @@
 The rule is the price of the last MW accepted, which is the lowest valid one. On a network the
 valid prices form a polyhedron, so we take its point nearest to a very low price, weighting nodes
 by their load. That point is unique, so it does not depend on the engine or the order of rows.
+
+A node at the end of an idle one-way link has no lowest valid price. It takes the highest, which is
+that of its first MW, or if there is none either, the one nearest to zero.
 """
 
 import numpy as np
@@ -16,6 +19,7 @@ EDGE = 1e-6  # MW: an output or flow this near to its bound is on it
 FAR = 30.0  # the target price, in shortage prices
 EMPTY_WEIGHT = 1e-3  # of all nodes together, before their load
 DUAL_WEIGHT = 1e-6  # splits the shadow price evenly between lines that bind as one
+MOST_TURNS = 4
 
 
 @inlined
@@ -73,37 +77,83 @@ def _price_axes(s: State, p: Program, weight: Array, ways: int) -> tuple[Array, 
     return axes, change
 
 
-@inlined
-def _target(s: State, p: Program, island: int) -> float:
-    """Very low, except where nothing is accepted: there the first MW on offer sets the price."""
-    offered = False
+@allocating
+def _targets(s: State, p: Program) -> Array:
+    """By node: very low, except where nothing is accepted. There the first MW on offer sets the price."""
+    nodes, shed = len(p.region), p.offered + p.own.shape[1]
+    accepted, offered = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_)
     for j in range(len(p.node)):
-        unused_spill = j >= p.offered + p.sheds and s.x[j] > -EDGE
-        if p.matrix[island, j] != 0 and not unused_spill:
-            if s.x[j] > s.lo[j] + EDGE:
-                return -FAR * p.shortage_price
-            offered |= s.hi[j] > s.lo[j] + EDGE
-    # Only a full program can tell an empty island from one with load and no offers.
-    return FAR * p.shortage_price if offered or p.lean else 0.0
+        if p.offered <= j < shed or (j >= shed + p.sheds and s.x[j] > -EDGE):
+            continue  # an own column, or spill that is not in use
+        region, buys = p.region[p.node[j]], j < p.offered and p.side[j] < 0
+        accepted[region] |= s.x[j] < s.hi[j] - EDGE if buys else s.x[j] > s.lo[j] + EDGE
+        offered[region] |= s.hi[j] > s.lo[j] + EDGE
+    target = np.zeros(nodes)
+    for node in range(nodes):
+        # Only a full program can tell an empty island from one with load and no offers.
+        if accepted[p.region[node]]:
+            target[node] = -FAR * p.shortage_price
+        elif offered[p.region[node]] or p.lean:
+            target[node] = FAR * p.shortage_price
+    return target
+
+
+@inlined
+def _nodal_price(s: State, p: Program, node: int) -> float:
+    price = 0.0
+    for i in range(s.tally[WORKING]):
+        price += s.y[s.rows[i]] * p.factors[s.rows[i], node]
+    return price
 
 
 @allocating
 def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways: int) -> bool:
     """Moves the multipliers in the `ways` that are open to them, to the prices of the rule."""
-    k, nodes, n = s.tally[WORKING], len(demand), len(p.node)
-    weight, gap = np.zeros(nodes), np.zeros(nodes + k)
-    total = 1e-9
+    nodes, total = len(demand), 1e-9
+    target, weight = _targets(s, p), np.zeros(nodes)
     for node in range(nodes):
         total += max(demand[node], 0.0)
-    for i in range(k):
-        row = s.rows[i]
-        wanted = (_target(s, p, row) if row < p.islands else 0.0) - s.y[row]
-        gap[nodes + i] = -DUAL_WEIGHT * s.y[row]
-        for node in range(nodes):
-            gap[node] += wanted * p.factors[row, node]
     for node in range(nodes):
         weight[node] = np.sqrt(max(demand[node], 0.0) / total + EMPTY_WEIGHT / nodes)
-        gap[node] *= weight[node]
+    if not _project(s, p, a, b, target, weight, ways, 1.0):
+        return False
+    if p.lean:
+        return True  # a price that is out of bounds sends it to the full program
+    price, turned = np.zeros(nodes), np.zeros(nodes, np.bool_)
+    for _ in range(MOST_TURNS):
+        largest = 0.0
+        for node in range(nodes):
+            price[node] = _nodal_price(s, p, node)
+            largest = max(largest, abs(price[node]))
+        if largest < 1.001 * p.shortage_price:
+            break
+        # A price that follows its target to twice the distance has no bound on that side.
+        good, unbounded = _project(s, p, a, b, target, weight, ways, 2.0), False
+        for node in range(nodes):
+            if abs(_nodal_price(s, p, node) - price[node]) > 0.01 * p.shortage_price:
+                target[node] = 0.0 if turned[node] else -target[node]
+                weight[node], turned[node], unbounded = np.sqrt(EMPTY_WEIGHT / nodes), True, True
+        if not (good and _project(s, p, a, b, target, weight, ways, 1.0)):
+            return False
+        if not unbounded:
+            break
+    return True
+
+
+@allocating
+def _project(
+    s: State, p: Program, a: Array, b: Array, target: Array, weight: Array, ways: int, far: float
+) -> bool:
+    """Moves the multipliers to the valid prices that are nearest to `far` times the `target`."""
+    k, nodes, n = s.tally[WORKING], len(target), len(p.node)
+    gap = np.zeros(nodes + k)
+    for i in range(k):
+        row = s.rows[i]
+        gap[nodes + i] = -DUAL_WEIGHT * s.y[row]
+        for node in range(nodes):
+            gap[node] -= s.y[row] * p.factors[row, node]
+    for node in range(nodes):
+        gap[node] = (gap[node] + far * target[node]) * weight[node]
     axes, change = _price_axes(s, p, weight, ways)
 
     # Project onto the valid prices: each segment on a bound, and each line, is one row.
@@ -124,7 +174,7 @@ def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways:
     for j in range(n + k):
         for way in range(ways):
             matrix[j, way] = columns[way, j]
-    q = new_state(matrix, columns)
+    q = new_state(matrix, columns, 0)
     for j in range(n):
         shortfall = a[j] + 2 * b[j] * s.x[j]
         for i in range(k):

@@ -81,6 +81,7 @@ def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
 def settle(
     bids: Bids,
     costs: Array,
+    sides: Array,
     acewem: bool,
     pricing: int,
     x: Array,
@@ -93,6 +94,7 @@ def settle(
     Args:
         bids: The positions and bids.
         costs: (2, units) a and b of the true costs.
+        sides: (units,) -1 for a buyer, whose prices are negated and whose INC is to buy more.
         acewem: Whether the thesis's rule applies, and not the physical one.
         pricing: `UNIFORM`, `PAY_AS_BID` or `PAY_AS_CURVE`.
         x: (copies, periods, 2·units) MW of each segment.
@@ -125,8 +127,10 @@ def settle(
                 if not acewem:
                     up += 2 * inc_b[u] * held
                     down, down_rise = min(down + 2 * dec_b[u] * held, up), -down_rise
-                highest = max(highest, up + up_rise if inc > 0 else -np.inf)
-                lowest = min(lowest, down + down_rise if dec > 0 else np.inf)
+                raised = up + up_rise if inc > 0 else -np.inf
+                lowered = down + down_rise if dec > 0 else np.inf
+                highest = max(highest, raised if sides[u] > 0 else -lowered)
+                lowest = min(lowest, lowered if sides[u] > 0 else -raised)
                 share = 0.5 if pricing == PAY_AS_CURVE else 1.0
                 inc_mw[c, t, u], dec_mw[c, t, u] = inc, dec
                 revenues[c, t, u] = (up + share * up_rise) * inc - (down + share * down_rise) * dec

@@ -1,0 +1,132 @@
+"""The tables of those who bid: generators and buyers, their steps and their availability."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, suggest
+from ..components import Availability, Buyers, Loads, Units
+from ..tables.series import Series, read_series, value_columns
+from ..tables.table import Table, unguard
+
+
+def read_units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units:
+    """The generators in `table`, at `nodes`, with the cost steps in `steps`."""
+    if not len(table):
+        table.problems.append(f"{table.source} has no generators.")
+    names, cost_a = table.names("name"), table.numbers("cost_a")
+    step_mw, step_rise = _steps(steps, "unit", names, cost_a)
+    units = Units(
+        names=names,
+        cost_c=table.numbers("cost_c", 0.0),
+        step_mw=step_mw,
+        step_rise=step_rise,
+        node=table.lookup("node", nodes, "node"),
+        capacity_mw=table.amounts("capacity_mw"),
+        cost_a=cost_a,
+        cost_b=table.amounts("cost_b"),
+        availability=table.amounts("availability", 1.0),
+        min_mw=table.numbers("min_mw", 0.0),
+        strategic=table.flags("strategic", True),
+        technology=tuple(map(unguard, table.text("technology"))),
+        owner=tuple(map(unguard, table.text("owner"))),
+    )
+    table.require("availability", ~(units.availability > 1), "must be a fraction from 0 to 1")
+    above = (units.min_mw > units.available_mw + 1e-9) & (units.available_mw >= 0)
+    table.require("min_mw", ~above, "is above the available capacity")
+    return units
+
+
+def read_buyers(
+    table: Table | None, steps: Table | None, nodes: Sequence[str], units: Sequence[str]
+) -> Buyers:
+    """The buyers in `table`, at `nodes`, with the value `steps`. None is named as one of `units`."""
+    if not table:
+        _steps(steps, "buyer", (), np.zeros(0))  # reports them
+        return Buyers()
+    names, value_a = table.names("name"), table.numbers("value_a")
+    table.require("name", ~np.isin(names, units), "is also the name of a generator")
+    step_mw, step_drop = _steps(steps, "buyer", names, value_a)
+    return Buyers(
+        names=names,
+        node=table.lookup("node", nodes, "node"),
+        capacity_mw=table.amounts("capacity_mw"),
+        value_a=value_a,
+        value_b=table.amounts("value_b"),
+        value_c=table.numbers("value_c", 0.0),
+        strategic=table.flags("strategic", False),
+        owner=tuple(map(unguard, table.text("owner"))),
+        step_mw=step_mw,
+        step_drop=step_drop,
+    )
+
+
+def _steps(
+    table: Table | None, kind: str, names: Sequence[str], first: Array
+) -> tuple[Array, Array]:
+    """From `from_mw` upwards, `price` takes the place of the `first` price of a unit or buyer."""
+    if not table:
+        return np.zeros((len(names), 0)), np.zeros((len(names), 0))
+    trader, start = table.lookup(kind, names, kind), table.amounts("from_mw")
+    price, way = table.numbers("price"), 1 if kind == "unit" else -1
+    table.problems.raise_any()
+    fault = (
+        "is below {:g}, but marginal cost must not fall as output rises"
+        if kind == "unit"
+        else "is above {:g}, but marginal value must not rise as more is bought"
+    )
+    mw, height = np.zeros((2, len(names), np.bincount(trader).max()))
+    count, last = np.zeros(len(names), int), first.copy()
+    for row in np.lexsort((start, trader)).tolist():
+        own = trader[row]
+        if (step := way * (price[row] - last[own])) < 0:
+            table.report(row, "price", fault.format(last[own]))
+        mw[own, count[own] :], height[own, count[own]] = start[row], step
+        count[own], last[own] = count[own] + 1, price[row]
+    return mw, height
+
+
+def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
+    """The position in `names` of each column of an availability `table`, and their shares."""
+    columns = value_columns(table)
+    by_column = {table.position(name): trader for trader, name in enumerate(names)}
+    for column in columns:
+        if table.position(column) not in by_column:
+            raise InputError(
+                f"{table.source}: the column {column!r} is not a unit. {suggest(column, names)}"
+            )
+        table.require(column, ~(table.amounts(column) > 1), "must be a fraction from 0 to 1")
+    if not columns:
+        raise InputError(f"{table.source} needs a column for each unit whose availability varies.")
+    series = read_series(table, np.column_stack([table.numbers(column) for column in columns]))
+    table.problems.raise_any()
+    return np.array([by_column[table.position(column)] for column in columns]), series
+
+
+def read_availability(
+    table: Table | None, units: Units, buyers: Buyers, loads: Loads
+) -> tuple[Availability, Availability]:
+    """What `table` says of the `units` and of the `buyers`, over the days of the `loads`."""
+    if table is None:
+        return Availability(), Availability()
+    trader, series = read_shares(table, units.names + buyers.names)
+    days, periods = loads.levels.shape[:2]
+    skip = (
+        (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
+    )
+    share = series.values[skip : skip + days]
+    repeats = len(series.values) == 1 and not series.first_date
+    if skip < 0 or share.shape[1] != periods or (len(share) != days and not repeats):
+        raise InputError(
+            f"{table.source} must cover the demand's {days} days of {periods} periods, "
+            "or be one day with no date."
+        )
+    sells = trader < len(units.names)
+
+    def of(chosen: Array, first: int) -> Availability:
+        if not chosen.any():
+            return Availability()
+        return Availability(trader[chosen] - first, share[..., chosen])
+
+    return of(sells, 0), of(~sells, len(units.names))
