@@ -124,7 +124,6 @@ NAMES = {
         "markets.dispatch.flows": "Wires=FlowModel",
         "markets.dispatch.circuits": "MAX_SECURITY_ROWS picking circuits_of",
     },
-    "markets.dispatch.model": {"markets.dispatch.program": "all_segments"},
     "markets.dispatch.operator": {
         "markets.dispatch.engines": "ENGINES",
         "markets.dispatch.screening": "HEADROOM LARGE",

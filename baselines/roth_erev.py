@@ -4,7 +4,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, number, whole
+from ..envs.spaces.bids import ONLY_WITHHELD
 from ..envs.spaces.discrete import offer_grid
+from ..envs.spaces.scale import unstretch
 from ..envs.spaces.seats import Seats
 from .simple import Bidder
 
@@ -144,16 +146,19 @@ class RothErev(Bidder):
 
     def _menu(self, seats: Seats) -> Array:
         """(choices, agents, action): the grid of offers, as actions."""
-        offers = seats.offers
+        offers = seats.offers.as_sellers()
         markups = np.linspace(0, self.max_markup, self.levels)
         ratios = markups / (1 - markups)
         shares = offer_grid(offers.types, ratios / ratios[-1])[:, None, None, None]
-        base = np.maximum(np.abs(offers.truthful), LEAST_BASE * np.abs(offers.cap))
+        base = np.maximum(np.abs(offers.truthful), LEAST_BASE * np.abs(seats.offers.cap))
         up = np.minimum(base * ratios[-1], offers.cap - offers.truthful)
         down = np.minimum(base * ratios[-1], offers.truthful - offers.floor)
         actions = offers.actions(offers.truthful + shares * np.where(shares > 0, up, down))
         # Quantities are not marked up: their shares serve as actions.
         quantity = offers.directions == 0
+        if ONLY_WITHHELD in offers.types:  # as a whole offer, it needs even steps
+            even = offer_grid(offers.types, unstretch(np.linspace(0, 1, self.levels)))
+            shares = even[:, None, None, None]
         return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
 
     def act(self, observations: Array) -> Array:

@@ -29,7 +29,7 @@ class Truthful(Bidder):
 
 
 class Markup(Bidder):
-    """Asks the share `markup` more than its cost, and bids that share less to decrease."""
+    """Asks the share `markup` more than its cost, and bids that share less to decrease or to buy."""
 
     def __init__(self, markup: float = 0.2) -> None:
         self.markup = number("markup", markup)
@@ -37,12 +37,12 @@ class Markup(Bidder):
     def act(self, observations: Array) -> Array:
         """The marked-up action, for each copy and agent of `observations`."""
         offers = self.seats.offers
-        margin = self.markup * np.abs(offers.truthful) * offers.directions
+        margin = self.markup * np.abs(offers.truthful) * offers.directions * offers.signs
         return self.seats.submit(offers.truthful + margin, observations)
 
 
 class Cap(Bidder):
-    """Always asks the most: the offer cap, and the floor where it bids to decrease."""
+    """Always asks the most: the offer cap, and the floor where it bids to decrease or to buy."""
 
     def act(self, observations: Array) -> Array:
         """The action that asks the most, for each copy and agent of `observations`."""

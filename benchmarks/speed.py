@@ -12,6 +12,9 @@ import contextlib
 import resource
 import sys
 import time
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
 
 import cvxpy
 import gymnasium
@@ -19,14 +22,17 @@ import numpy as np
 import plain
 
 import gridbid
+from gridbid.cases.components import Links
+from gridbid.markets.dispatch.circuits import circuits_of
 
 TURNS = 9
 COPIES = {"six_node": 256, "gb2012": 16}
 TARGETS = {"six_node": (5, 300), "gb2012": (10, 1500)}
 SECONDS_PER_TURN = 1.0
+RTS = Path(os.environ.get("RTS_GMLC", "../shared/reference/matpower/case_RTS_GMLC.m"))
 
 
-def plain_days(name):
+def plain_days(name, model=plain.day_ahead):
     game = gridbid.parallel_env("DayAhead-v0", case=name).game
     case, rng = game.case, np.random.default_rng(0)
 
@@ -36,14 +42,17 @@ def plain_days(name):
         levels = case.loads.levels[rng.integers(case.days)]
         # The plain model cannot shed load, and now and then fails. Such a day counts as done.
         with contextlib.suppress(cvxpy.SolverError):
-            plain.day_ahead(case, offers.a, offers.b, case.spread(levels @ case.loads.shares))
+            model(case, offers.a, offers.b, case.spread(levels @ case.loads.shares))
         return 1
 
     return day, game
 
 
-def default_days(name):
-    env, rng = gridbid.parallel_env("DayAhead-v0", case=name), np.random.default_rng(0)
+def default_days(name, engine="clarabel"):
+    env, rng = (
+        gridbid.parallel_env("DayAhead-v0", case=name, engine=engine),
+        np.random.default_rng(0),
+    )
     env.reset(seed=0)
 
     def day():
@@ -118,6 +127,48 @@ def two_settlement(name):
     return [report(f"{name}: TwoSettlement / DayAhead", both, ahead, 3, True), fallbacks(two[1])]
 
 
+def link():
+    if not RTS.exists():
+        print("Set RTS_GMLC to the path of MATPOWER's case_RTS_GMLC.m, to time a link.")
+        return []
+    case, met = gridbid.load_case(RTS), []
+    for engine in ("clarabel", "compiled"):
+        linked, without = race(
+            *(default_days(c, engine) for c in (case, replace(case, links=Links())))
+        ).T
+        met.append(report(f"RTS-GMLC, {engine}: with / without its link", linked, without, 2, True))
+    return met
+
+
+def two_islands():
+    vector = vector_days("DayAhead-v0", 256, case="two_islands")
+    baseline, compiled = race(plain_days("two_islands", plain.with_parts), vector).T
+    met = report("two_islands: plain cvxpy / compiled vector", baseline, compiled, 100)
+    return [met, fallbacks(vector[1])]
+
+
+def n_minus_1():
+    case, met = gridbid.load_case("gb2012"), []
+    loading = np.abs(gridbid.clear(case, engine="compiled").flows) / case.branches.capacity_mw
+    # The loss of a spur adds no limit, so the harder list has the ten most loaded lines in loops.
+    ranked = [case.branch_names[line] for line in np.argsort(-loading.max(axis=0), kind="stable")]
+
+    def secure(lines):
+        return replace(case, settings=case.settings.model_copy(update={"n_minus_1": tuple(lines)}))
+
+    in_loops = (line for line in ranked if circuits_of(secure([line])).constraints.names)
+    for what, lines in [("lines", ranked[:10]), ("in loops", list(islice(in_loops, 10)))]:
+        for engine, days in [
+            ("clarabel", default_days),
+            ("compiled", lambda c: vector_days("DayAhead-v0", COPIES["gb2012"], case=c)),
+        ]:
+            limited, free = race(days(secure(lines)), days(case)).T
+            met.append(
+                report(f"gb2012, {engine}: N-1 on ten {what} / plain", limited, free, 3, True)
+            )
+    return met
+
+
 def curtailment():
     case, rng = gridbid.load_case("shetland"), np.random.default_rng(0)
 
@@ -160,6 +211,9 @@ PARTS = {
     "six_node": lambda: day_ahead("six_node"),
     "gb2012": lambda: day_ahead("gb2012"),
     "two_settlement": lambda: two_settlement("six_node") + two_settlement("gb2012"),
+    "link": link,
+    "two_islands": two_islands,
+    "n_minus_1": n_minus_1,
     "curtailment": curtailment,
 }
 

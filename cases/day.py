@@ -80,7 +80,7 @@ class GridDay(Day):
     Attributes:
         day: (copies,) days since the case's first.
         levels: (copies, periods, series) forecast demand. MW by load is `levels @ shares`.
-        capacity: (copies, periods or 1, units) MW that are available, as forecast.
+        capacity: (copies, periods or 1, traders) MW that are available, as forecast.
         actual_levels: As demand turns out, or None if the forecast is right.
         actual_capacity: Likewise.
     """

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
 from ..core.arrays import Array
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, suggest, warn
 from ..core.schema import Names, Schema
 from .calendar import calendar_of, place_of
 from .case import Case
@@ -38,8 +38,8 @@ class Shock(Schema):
     kind: Literal["demand", "outage"]
     """What is multiplied: the "demand" of loads, or in an "outage" the capacity of units."""
     where: Names | None = None
-    """Names of loads (for demand), of units or technologies (for an outage), or of nodes. Left out,
-    it means everywhere.
+    """Names of loads (for demand), of units, buyers or technologies (for an outage), or of nodes.
+    Left out, it means all loads, or all generators.
     """
     low: float = Field(ge=0)
     """The lowest multiplier."""
@@ -81,18 +81,21 @@ class Surprises(NamedTuple):
 
 
 def places(case: Case, shock: Shock) -> Array:
-    """A mask of what a `shock` hits in a `case`: (loads,) for demand, (units,) for an outage.
+    """A mask of what a `shock` hits in a `case`: (loads,) for demand, (traders,) for an outage.
 
     A name stands for a load or unit if there is one, else for a node, else for a technology.
 
     Raises:
         InputError: If a name matches none of them.
     """
-    group = case.loads if shock.kind == "demand" else case.units
+    group = case.loads if shock.kind == "demand" else case.traders
     labels = [group.names, tuple(case.node_names[node] for node in group.node)]
-    if shock.kind == "outage":
-        labels.append(case.units.technology)
     hit = np.full(len(group.names), shock.where is None)
+    if shock.kind == "outage":
+        # An outage hits a buyer only by its name, or as the technology "buyer".
+        labels[1] = labels[1][: len(case.unit_names)] + ("",) * len(case.buyer_names)
+        labels.append(case.traders.technology)
+        hit &= case.sides > 0
     for place in shock.where or ():
         match = next((np.array(names) == place for names in labels if place in names), None)
         if match is None:
@@ -134,8 +137,8 @@ class Scenario:
         calendar: The numbers of the days that are played.
         shares: (series, loads), so that a drawn day's MW by load is `levels @ shares`. Shocks
             split the case's series, so use these in place of the case's own shares.
-        windy: (units,) whether the wind's forecast error applies.
-        most: (units,) the most MW that can turn out to be available.
+        windy: (traders,) whether the wind's forecast error applies.
+        most: (traders,) the most MW that can turn out to be available.
 
     Raises:
         InputError: If a shock names an unknown place, the days are not in the case, or there is a
@@ -159,15 +162,20 @@ class Scenario:
         late, error = surprises or Surprises()
         self.shocks, self.known = (*shocks, *late), len(shocks)
         self.error = error if error.demand or error.wind else None
-        units = case.units
+        units = case.traders
         self.windy = np.array([error.wind > 0 and "wind" in t.lower() for t in units.technology])
         if error.wind and not self.windy.any():
             raise InputError(f"A wind forecast error needs wind units, and {case.name} has none.")
         self.most = np.where(self.windy, units.capacity_mw, units.available_mw)
         on_loads = np.zeros((len(self.shocks), len(case.load_names)), bool)
-        self.on_units = np.zeros((len(self.shocks), len(case.unit_names)), bool)
+        self.on_units = np.zeros((len(self.shocks), len(case.sides)), bool)
         for i, shock in enumerate(self.shocks):
             (on_loads if shock.kind == "demand" else self.on_units)[i] = places(case, shock)
+        if (on_loads.any() or error.demand) and case.buyers.names and not case.loads.levels.any():
+            warn(
+                f"Demand shocks and errors scale fixed demand, and {case.name} has only buyers. "
+                "An outage that names a buyer lowers its capacity."
+            )
         # Split each demand series by the shocks on its loads, so that a shock scales whole series.
         kinds, kind = np.unique(on_loads, axis=1, return_inverse=True)
         parts = [
@@ -211,7 +219,7 @@ class Scenario:
         levels = self.case.loads.levels[day % self.case.days][..., self.series]
         if self.noise:
             levels *= self.wobble[:, ahead, :, None]
-        capacity = self.case.capacity_on(day)
+        capacity = self.case.trader_capacity_on(day)
         today = GridDay(day, levels, capacity)
         if self.error:
             demand = self.misses[:, ahead, _DEMAND, :, None]

@@ -95,7 +95,7 @@ class BeneficiaryPays(DayAhead):
             name,
         )
         usual_revenue = float(
-            np.round(USUAL_REQUIREMENT * abs(usual.cost.sum()) * case.period_hours)
+            np.round(USUAL_REQUIREMENT * abs(usual.generation_cost.sum()) * case.period_hours)
         )
         self.revenue = usual_revenue if o.revenue is None else o.revenue
         self.rules |= {"asset": study.asset, "revenue": self.revenue}
@@ -108,7 +108,7 @@ class BeneficiaryPays(DayAhead):
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         energy, o, units = super().play(today, step, values), self.options, len(self.size)
-        gains = self.solves.benefits(energy.result.offers, GridDay.of(today).levels, energy.result)
+        gains = self.solves.benefits(energy.result.curves, GridDay.of(today).levels, energy.result)
         benefit = counted(gains, self.case.period_hours)
         if o.window == "day":
             benefit = benefit.sum(axis=1, keepdims=True)

@@ -1,9 +1,10 @@
 """`DayAhead-v0`: generators offer into a day-ahead auction, once a day."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +23,7 @@ from .spaces.bids import BidPart
 from .spaces.grid_fields import grid_fields, write_day, write_plants, write_results
 from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
+from .spaces.seats import Seats
 from .spaces.supply import SupplyCurves
 
 __all__ = ["DayAhead", "DayAheadOptions"]
@@ -33,7 +35,8 @@ class DayAheadOptions(GameOptions):
     case: Any = "six_node"
     """A built-in name, a path or a loaded case."""
     congestion: str = "nodal"
-    """Or `"redispatch"`, which ignores line limits in the day-ahead market."""
+    """Or `"redispatch"`, which ignores line limits in the day-ahead market, or `"zonal"`, which
+    gives each zone one price."""
     pricing: str = "uniform"
     """Or `"pay_as_bid"`, `"pay_as_curve"`, a rule that you registered, or `"module:function"`."""
     per_period: bool = False
@@ -59,6 +62,8 @@ class DayAheadOptions(GameOptions):
     """The date or number of each episode's first day. By default it is drawn at random."""
     first_day: FirstDay = None
     last_day: LastDay = None
+    action: Literal["slope", "intercept", "flat", "quantity"] | None = None
+    """Narrows a day-ahead offer to one number."""
 
 
 class DayAhead(Game):
@@ -78,8 +83,14 @@ class DayAhead(Game):
     - `blocks=n` has n block prices, then the n − 1 outputs at which blocks end, in place of the two
       prices. Each is raised to the one before if it is lower. Truthful blocks follow a stepwise
       cost; otherwise they are equal, at their mean marginal cost.
+    - `action=` leaves one number. `"slope"` is the price at full output. `"intercept"` is the price
+      at no output, and the curve keeps its true slope until its far end meets the cap. `"flat"` is
+      one price for all output, and zero is then the mean marginal cost. `"quantity"` is the share
+      that is withheld, with the rest offered at cost, as in Cournot's game.
+    - A strategic buyer has the same numbers, for its first MW and its last. Zero is its true value,
+      and they are mirrored: 1 bids the floor, so a positive action asks for more on either side.
     - `discrete=n` gives `Discrete(n²)`: n mark-ups times n slopes, with 0 truthful. Withholding
-      multiplies that by 4.
+      multiplies that by 4. With `action=` it is `Discrete(n)`.
     - With firms, the numbers repeat for each unit of the largest firm, and smaller firms' spare
       numbers are ignored. A discrete choice applies to all of a firm's units.
 
@@ -102,17 +113,21 @@ class DayAhead(Game):
     | `price`, `dispatch` | periods each | The last day's price at its node, and its output |
     | `system_price` | 1 | The last day's load-weighted price |
     | `offer`, `profit` | 2, 1 | Its own, on the last day |
+    | `buyer` | 1 | A flag, only where the case has buyers |
     | `step` | 1 | The step of the day: always 0 here |
 
-    `state()` has these fields for every unit, strategic or not.
+    `state()` has these fields for every unit, strategic or not. A buyer's `cost` is its marginal
+    value, and its `dispatch` is what it bought.
 
     ## Reward
 
     The day's profit times `env.reward_scale`, which is the same for all agents:
     `1 / (mean agent MW × hours in a day × the case's capacity-weighted mean marginal cost)`.
 
-    `info` has `profit` (money), `energy` (MWh), `price` (the mean at its nodes), `system_price` and
-    `shed` (MWh, in the whole market).
+    A buyer's profit is the value of what it takes, less what it pays.
+
+    `info` has `profit` (money), `energy` (MWh, less any that it buys), `price` (the mean at its
+    nodes), `system_price` and `shed` (MWh, in the whole market).
     """
 
     Options: ClassVar[type[GameOptions]] = DayAheadOptions
@@ -122,7 +137,7 @@ class DayAhead(Game):
         super().__init__(name, copies, **options)
         o = self.options
         self.case = case = load_grid(o.case, o.demand).with_daily_shape()
-        units, self.currency = case.units, case.settings.currency
+        units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
         start, first, last = (
             None if day is None else case.day_number(day)
@@ -134,21 +149,38 @@ class DayAhead(Game):
         self.auction = DayAheadAuction(
             case, o.congestion, o.pricing, o.engine, self.scenario.shares, constraints=o.constraints
         )
-        self.operators: list[Any] = [
-            self.auction.operator_for(o.blocks - 1) if o.blocks else self.auction.operator
-        ]
-        self.supply = SupplyCurves(units, self.floor, self.cap, o.blocks, o.withholding)
+        self.supply = SupplyCurves(
+            units, self.floor, self.cap, o.blocks, o.withholding, o.action, case.sides
+        )
         self.size, self.cost_ends = self.supply.size, self.supply.cost_ends
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = case.periods * case.period_hours
-        typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=self.size)), 1.0)
+        selling = self.size * (case.sides > 0)
+        typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=selling)), 1.0)
+        kinds = ("",) * len(case.unit_names) + ("buyer",) * len(case.buyer_names)
         self.set_up(
-            Plants(units.names, units.available_mw, units.technology, units.owner, units.strategic),
+            Plants(
+                units.names,
+                units.available_mw,
+                units.technology,
+                units.owner,
+                units.strategic,
+                kinds,
+            ),
             self.bid_parts(),
             self.observation_fields(),
             periods=case.periods if o.per_period else 1,
             typical_margin=typical_price * self.day_hours,
             rules=self._public_rules(),
+        )
+        self.supply.set_agents(np.isin(np.arange(len(kinds)), self.slots))
+        self.operators: list[Any] = [self.auction.operator_for(self.supply.steps)]
+
+    def seats(self, agents: Sequence[int] | Array) -> Seats:
+        seats = super().seats(agents)
+        return replace(
+            seats,
+            cost_ends=np.transpose(self.cost_ends)[seats.units] * (seats.units >= 0)[..., None],
         )
 
     def _offer_limits(self) -> tuple[float, float]:
@@ -164,8 +196,8 @@ class DayAhead(Game):
     def _public_rules(self) -> dict[str, Any]:
         case, hidden = self.case, {"case", "shocks", "surprises", "day_ahead", "constraints"}
         return self.options.model_dump(exclude=hidden) | {
-            "unit_names": case.unit_names,
-            "unit_nodes": tuple(case.node_names[node] for node in case.units.node),
+            "unit_names": case.traders.names,
+            "unit_nodes": tuple(case.node_names[node] for node in case.traders.node),
             "history": case.history,
             "offer_floor": float(self.floor),
             "offer_cap": float(self.cap),
@@ -208,14 +240,15 @@ class DayAhead(Game):
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today = GridDay.of(today)
         cleared = self.auction.clear(self.make_offers(today, values), today.levels)
-        return Outcome(today, cleared.daily_profit, cleared)
+        return Outcome(today, cleared.daily_surplus, cleared)
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
         cleared: Clearing = outcome.result
         write_results(self.observed, cleared, outcome.profit, self.size)
         return {
-            "energy": self.by_agent(cleared.energy),
-            "price": self.agent_mean(np.einsum("ctu->cu", cleared.unit_prices)) / self.case.periods,
+            "energy": self.by_agent(cleared.daily_traded * self.case.sides),
+            "price": self.agent_mean(np.einsum("ctu->cu", cleared.trader_prices))
+            / self.case.periods,
             "system_price": cleared.solved.system_price.mean(axis=1, keepdims=True),
             "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
         }
@@ -226,7 +259,7 @@ class DayAhead(Game):
 
     def _least_cost(self, auction: DayAheadAuction, levels: Array, capacity: Array) -> Array:
         best = auction.clear(truthful(self.case, capacity), levels)
-        return best.cost + self.case.shortage_price * best.solved.total_shed
+        return best.cost + best.reserve_cost + self.case.shortage_price * best.solved.total_shed
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         return day_ahead_detail(outcome.result)

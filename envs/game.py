@@ -126,7 +126,10 @@ class Game(ABC):
 
     @abstractmethod
     def least_cost(self, today: Day) -> Array:
-        """(copies, periods): the true cost per hour of the best dispatch `today`, with shedding."""
+        """(copies, periods): the true cost per hour of the best dispatch `today`, with shedding.
+
+        Buyers' value counts against it.
+        """
 
     @abstractmethod
     def start_episode(self, seeded: bool) -> None:

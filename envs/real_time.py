@@ -73,4 +73,4 @@ class RealTime(TwoSettlement):
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         result = outcome.result
-        return real_time_detail(self.settled, result) | {"period_profit": result.profit}
+        return real_time_detail(self.settled, result) | {"period_profit": result.surplus}

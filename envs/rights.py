@@ -89,7 +89,10 @@ class TransmissionRights(DayAhead):
             raise InputError(
                 "Rights are paid from congestion rent, so they need nodal, uniform pricing."
             )
-        self.hub = int(case.spread(case.loads.levels.sum(axis=(0, 1)) @ case.loads.shares).argmax())
+        load = case.spread(case.loads.levels.mean(axis=(0, 1)) @ case.loads.shares)
+        self.hub = int(
+            (load + np.bincount(case.buyers.node, case.buyers.capacity_mw, len(load))).argmax()
+        )
         if o.hub is not None:
             self.hub = case.node_names.index(one_of("hub", o.hub, case.node_names))
         self.rules["hub"] = case.node_names[self.hub]
@@ -111,10 +114,10 @@ class TransmissionRights(DayAhead):
 
     def _spread(self, cleared: Clearing) -> Array:
         """(copies, periods, units): what 1 MW to the hub pays."""
-        return cleared.prices[..., self.hub, None] - cleared.unit_prices
+        return cleared.prices[..., self.hub, None] - cleared.trader_prices
 
     def bid_parts(self) -> list[dict[str, BidPart]]:
-        mw, price = self.case.units.available_mw, self._highest_bid()
+        mw, price = self.case.traders.available_mw, self._highest_bid()
         return [
             {
                 "right_mw": BidPart(0.0, -mw, mw, bids.RIGHT_MW),

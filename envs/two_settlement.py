@@ -31,7 +31,8 @@ class TwoSettlementOptions(DayAheadOptions):
     """The options of `TwoSettlement-v0`."""
 
     congestion: str = "redispatch"
-    """Or `"nodal"`, which respects line limits in the day-ahead market too."""
+    """Or `"nodal"`, which respects line limits in the day-ahead market too, or `"zonal"`, which gives
+    each zone one day-ahead price."""
     redispatch_rule: str = "physical"
     """Or `"acewem"`, the thesis's rule, in which real-time curves restart at zero output."""
     real_time_pricing: str | None = None
@@ -68,10 +69,10 @@ class ScheduledDay(GridDay):
     @classmethod
     def after(cls, today: Day, cleared: Clearing) -> "ScheduledDay":
         """`today`, with the day-ahead result `cleared`."""
-        offers = cleared.offers
+        offers = cleared.curves
         return cls.of(
             today,
-            position=cleared.dispatch,
+            position=cleared.traded,
             offer_a=offers.a,
             offer_b=offers.b,
             offer_capacity=offers.capacity,
@@ -94,7 +95,7 @@ class TwoSettlement(DayAhead):
     The numbers of `DayAhead-v0`, then four on the same scale: the INC curve at no output and at full
     output, and the DEC curve. A lower DEC bid asks for more. The first step of a day reads only the
     day-ahead numbers, and the second only these four. In real time, the discrete grid is n INC
-    mark-ups times n DEC mark-downs.
+    mark-ups times n DEC mark-downs. A buyer's INC is to buy more, and its DEC to buy less.
 
     ## Observation
 
@@ -109,7 +110,8 @@ class TwoSettlement(DayAhead):
     | `real_time_price`, `real_time_profit` | 1, 1 | The mean at its node, and its own |
 
     When an agent bids in real time, `price` and `dispatch` are today's day-ahead results, and
-    `demand` and `available` are as they have turned out.
+    `demand` and `available` are as they have turned out. For a buyer the two prices change
+    places, so that each is still that of its own INC or DEC.
 
     ## Reward
 
@@ -143,13 +145,15 @@ class TwoSettlement(DayAhead):
         return Surprises(self.options.surprises, self.options.forecast_error)
 
     def bid_parts(self) -> list[dict[str, BidPart]]:
-        (low, high), price = self.cost_ends, self.supply.price
+        (low, high), price, sides = self.cost_ends, self.supply.price, self.case.sides
         dec = truthful_dec(self.case, self.options.redispatch_rule).first_copy()
         real_time = {
             "inc_low": price(low, bids.INC_LOW),
             "inc_high": price(high, bids.INC_HIGH),
-            "dec_low": price(dec.a[0], bids.DEC_LOW),
-            "dec_high": price(dec.marginal(self.case.units.available_mw)[0], bids.DEC_HIGH),
+            "dec_low": price(sides * dec.a[0], bids.DEC_LOW),
+            "dec_high": price(
+                sides * dec.marginal(self.case.traders.available_mw)[0], bids.DEC_HIGH
+            ),
         }
         return [*super().bid_parts(), real_time]
 
@@ -172,7 +176,7 @@ class TwoSettlement(DayAhead):
         inc = self.curve(values["inc_low"], values["inc_high"])
         dec = self.curve(values["dec_low"], values["dec_high"])
         result = self.balancing.clear(today.position, today.offers, inc, dec, *today.actual)
-        return Outcome(today, self._daily(result.profit), result)
+        return Outcome(today, self._daily(result.surplus), result)
 
     def _daily(self, hourly: Array) -> Array:
         return np.einsum("ctu->cu", hourly) * self.case.period_hours
@@ -182,24 +186,30 @@ class TwoSettlement(DayAhead):
             none = np.zeros((self.copies, 1))
             return self._open_real_time(outcome) | dict.fromkeys(REAL_TIME_INFO, none)
         result: Redispatch = outcome.result
-        hours, price = self.case.period_hours, self._daily(result.unit_prices) / self.day_hours
-        inc, dec, write = self._daily(result.inc), self._daily(result.dec), self.observed.write
+        hours, price = self.case.period_hours, self._daily(result.trader_prices) / self.day_hours
+        settled, sides, write = result.settlement, self.case.sides, self.observed.write
+        inc, dec = self._daily(settled.inc), self._daily(settled.dec)
         # Where nothing was accepted, the day-ahead price is the best guide to the margin.
         ahead = self.cleared.solved.system_price
-        for name, marginal in [("inc_price", result.inc_price), ("dec_price", result.dec_price)]:
-            write(name, np.where(np.isnan(marginal), ahead, marginal)[..., None])
+        up, down = (
+            np.where(np.isnan(v), ahead, v)[..., None] for v in (result.inc_price, result.dec_price)
+        )
+        if self.case.buyers.names:
+            up, down = np.where(sides > 0, up, down), np.where(sides > 0, down, up)
+        write("inc_price", up)
+        write("dec_price", down)
         write("has_real_time", 1.0)
-        write("redispatch", result.inc - result.dec)
+        write("redispatch", settled.inc - settled.dec)
         write("real_time_price", price[:, None])
         write("real_time_profit", outcome.profit[:, None])
         return {
-            "energy": self.by_agent(inc - dec),
+            "energy": self.by_agent((inc - dec) * sides),
             "price": self.agent_mean(price),
             "system_price": result.solved.system_price.mean(axis=1, keepdims=True),
             "shed": result.solved.total_shed.sum(axis=1, keepdims=True) * hours,
             "inc": self.by_agent(inc),
             "dec": self.by_agent(dec),
-            "redispatch_cost": result.revenue.sum(axis=(1, 2))[:, None] * hours,
+            "redispatch_cost": settled.revenue.sum(axis=(1, 2))[:, None] * hours,
         }
 
     def _open_real_time(self, day_ahead: Outcome) -> dict[str, Array]:

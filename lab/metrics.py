@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..cases.case import Case
+from ..cases.components import Buyers
 from ..core.arrays import Array
 from ..core.errors import warn, whole
 from ..envs.game import Game
@@ -29,6 +31,7 @@ __all__ = [
     "shed",
     "shortage_share",
     "summary",
+    "welfare",
 ]
 
 Agents = Sequence[str] | str | None
@@ -71,17 +74,18 @@ def price(record: Record) -> float:
 def markup(record: Record, agents: Agents = None) -> float:
     """The marginal offers of `agents` (by default all) over their marginal costs, less 1.
 
-    Both are weighted by the MW that were accepted in `record`. With none, it is NaN.
+    Both are weighted by the MW that were accepted in `record`. With none, it is NaN. A buyer's
+    mark-up is how far it bids below its value.
     """
     units = record.game.slots[_indices(record, agents)]
     offer, cost, mw = (
         record[k][..., units[units >= 0]] for k in ("offer", "marginal_cost", "accepted")
     )
-    return _ratio(np.sum((offer - cost) * mw, dtype=float), np.sum(np.abs(cost) * mw, dtype=float))
+    return _ratio(np.sum((offer - cost) * mw, dtype=float), np.sum(np.abs(cost * mw), dtype=float))
 
 
 def consumer_cost(record: Record) -> float:
-    """What loads pay in all in `record`, in money a day."""
+    """What loads and buyers pay in all in `record`, in money a day."""
     return _per_day(record, "consumer_cost")
 
 
@@ -95,11 +99,35 @@ def shed(record: Record) -> float:
     return _per_day(record, "shed")
 
 
+def welfare(record: Record) -> float:
+    """The value of all that is consumed in `record`, less all true costs, in money a day.
+
+    Fixed demand that is served is worth the shortage price. A game with no demand has only costs.
+    """
+    return _per_day(record, "welfare") if "welfare" in record.arrays else -_per_day(record, "cost")
+
+
 def efficiency(record: Record) -> float:
-    """The least possible true cost over that in `record`. Shed load counts at the shortage price."""
-    shortage = getattr(record.game.case, "shortage_price", 0.0)
-    actual = _per_day(record, "cost") + shortage * shed(record)
-    return _ratio(_per_day(record, "least_cost"), actual)
+    """1 if `record` has the highest possible welfare, and less by what it loses.
+
+    Where all demand is buyers', it is welfare over the highest possible. With fixed demand that
+    would always be near 1, so it is the least possible true cost over the actual one. There, shed
+    load counts at the shortage price, and what buyers go without at its value.
+    """
+    case, least = record.game.case, _per_day(record, "least_cost")
+    actual = _per_day(record, "cost") + _per_day(record, "reserve_cost")
+    actual += getattr(case, "shortage_price", 0.0) * shed(record)
+    if isinstance(case, Case) and case.buyers.names:
+        if not case.loads.levels.any():
+            return _ratio(actual, least)
+        wanted = _most_value(case.buyers) * case.periods * case.period_hours
+        least, actual = least + wanted, actual + wanted
+    return _ratio(least, actual)
+
+
+def _most_value(buyers: Buyers) -> float:
+    """Per hour, if each took all that is worth anything to it."""
+    return float(buyers.value(np.linspace(0, buyers.capacity_mw, 1001)).max(axis=0).sum())
 
 
 def shortage_share(record: Record, agents: Agents = None) -> float:
@@ -289,10 +317,10 @@ def collusion_index(
 
 
 def summary(record: Record, agents: Agents = None) -> dict[str, float]:
-    """Seven measures of `record` that need no search, by the names of their functions.
+    """Eight measures of `record` that need no search, by the names of their functions.
 
     `profit` and `markup` are those of `agents`, by default all. `price`, `consumer_cost`,
-    `efficiency`, `balancing_cost` and `shed` are the whole market's.
+    `efficiency`, `balancing_cost`, `shed` and `welfare` are the whole market's.
     """
     return {
         "profit": profit(record, agents),
@@ -302,4 +330,5 @@ def summary(record: Record, agents: Agents = None) -> dict[str, float]:
         "efficiency": efficiency(record),
         "balancing_cost": balancing_cost(record),
         "shed": shed(record),
+        "welfare": welfare(record),
     }

@@ -73,7 +73,7 @@ def _model(plants: int, thread: int) -> tuple[Any, Any]:
     """Solving changes a problem, so each thread has its own."""
     import cvxpy as cp
 
-    from .dispatch.solver import Prepared, Status
+    from .dispatch.solver import Prepared
 
     bids, outputs, volume = cp.Parameter(plants), cp.Parameter(plants), cp.Parameter(1)
     cut = cp.Variable(plants)
@@ -83,6 +83,8 @@ def _model(plants: int, thread: int) -> tuple[Any, Any]:
 
 
 def _by_clarabel(bids: Array, outputs: Array, volume: float) -> tuple[Array, float]:
+    from .dispatch.solver import Status
+
     prepared, enough = _model(len(bids), threading.get_ident())
     prepared.fill([bids, outputs / volume, np.ones(1)])
     if prepared.run() is not Status.SOLVED:

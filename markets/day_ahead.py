@@ -106,7 +106,9 @@ class Clearing(Trades):
         if not offers.names:
             return np.zeros(units)
         margin = self.solved.reserve_prices[self.copy][..., offers.node] - offers.price
-        return (margin * self.solved.reserve[self.copy]) @ (offers.unit[:, None] == np.arange(units))
+        return (margin * self.solved.reserve[self.copy]) @ (
+            offers.unit[:, None] == np.arange(units)
+        )
 
     @cached_property
     def daily_traded(self) -> Array:
@@ -126,9 +128,13 @@ class Clearing(Trades):
             return self.surplus.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
         signed_prices = self.solved.segment_prices[self.copy][..., : mw.shape[-1]]
-        revenue, squares = (np.einsum("...tu,...tu->...u", mw, other) for other in (signed_prices, mw))
+        revenue, squares = (
+            np.einsum("...tu,...tu->...u", mw, other) for other in (signed_prices, mw)
+        )
         fixed = traders.cost_c * mw.shape[-2]
-        return (revenue - traders.cost_b * squares - fixed) * hours - traders.cost_a * self.daily_traded
+        return (
+            revenue - traders.cost_b * squares - fixed
+        ) * hours - traders.cost_a * self.daily_traded
 
     @property
     def daily_profit(self) -> Array:
@@ -193,7 +199,10 @@ class DayAheadAuction:
         pricing_rule(pricing)  # refuses an unknown name now
         self.case, self.pricing = case, pricing
         self.shares = case.loads.shares if shares is None else shares
-        self.congestion, self.constraints = one_of("congestion", congestion, CONGESTION), constraints
+        self.congestion, self.constraints = (
+            one_of("congestion", congestion, CONGESTION),
+            constraints,
+        )
         self._settings: dict[str, Any] = {"shares": shares, "engine": engine, "most": most}
         self._operators: dict[int, Operator] = {}
         self.operator = self.operator_for(case.traders.step_mw.shape[1])
@@ -203,7 +212,11 @@ class DayAheadAuction:
         if steps not in self._operators:
             trader = np.tile(np.arange(len(self.case.sides)), steps + 1)
             self._operators[steps] = Operator(
-                self.case, trader, constraints=self.constraints, congestion=self.congestion, **self._settings
+                self.case,
+                trader,
+                constraints=self.constraints,
+                congestion=self.congestion,
+                **self._settings,
             )
         return self._operators[steps]
 
@@ -220,7 +233,14 @@ class DayAheadAuction:
             units = len(case.unit_names)
             offers, buying = offers.of(slice(units)), offers.of(slice(units, None))
         return Clearing(
-            case, offers, self.pricing, solved, levels, self.shares, buying=buying, constraints=self.constraints
+            case,
+            offers,
+            self.pricing,
+            solved,
+            levels,
+            self.shares,
+            buying=buying,
+            constraints=self.constraints,
         )
 
 

@@ -203,7 +203,10 @@ def checked_offers(
     buyers = case.buyers.mirrored()
     mirrored = replace(bids, a=-finite("bids.a", bids.a)) if bids else _at_cost(buyers, wanted)
     buying = _checked(buyers, mirrored, periods, wanted)
-    if len({len(v) for own in (batch, buying) for v in vars(own).values() if v is not None} - {1}) > 1:
+    if (
+        len({len(v) for own in (batch, buying) for v in vars(own).values() if v is not None} - {1})
+        > 1
+    ):
         raise InputError("The offers and the bids have different numbers of copies.")
     return batch.joined(buying)
 

@@ -10,7 +10,15 @@ from ..core.registry import Entry, load
 if TYPE_CHECKING:
     from .day_ahead import Clearing
 
-__all__ = ["PRICING_RULES", "PricingRule", "buyers_payment", "pay_as_bid", "pay_as_curve", "pricing_rule", "uniform"]
+__all__ = [
+    "PRICING_RULES",
+    "PricingRule",
+    "buyers_payment",
+    "pay_as_bid",
+    "pay_as_curve",
+    "pricing_rule",
+    "uniform",
+]
 
 # From a clearing to revenue per hour, shaped as its dispatch: (..., periods, units).
 PricingRule = Callable[["Clearing"], Array]

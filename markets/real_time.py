@@ -175,9 +175,7 @@ class RealTimeAuction:
         units = len(traders.names)
         ahead_a, ahead_b = offers.a, offers.b
         if offers.steps or true.steps:
-            starts = np.concatenate([np.zeros(units), *traders.step_mw.T]).reshape(
-                -1, units
-            )
+            starts = np.concatenate([np.zeros(units), *traders.step_mw.T]).reshape(-1, units)
             at_starts = [offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts]
             ahead_a, ahead_b = np.concatenate(at_starts, -1), np.tile(offers.b, len(starts))
         if true.steps and not self.acewem:
@@ -208,7 +206,15 @@ class RealTimeAuction:
         costs, pricing = np.vstack([v.ravel() for v in true.lines()]), PRICING.index(self.pricing)
         sides = np.resize(self.case.sides, blocks)
         settle(
-            bids, costs, sides, self.acewem, pricing, solved.x, solved.segment_prices, amounts, marginal
+            bids,
+            costs,
+            sides,
+            self.acewem,
+            pricing,
+            solved.x,
+            solved.segment_prices,
+            amounts,
+            marginal,
         )
         inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, units)
         inc_price, dec_price = marginal
@@ -287,14 +293,23 @@ def clear_real_time(
     if capacity is not None or actual is None:
         stated = checked_offers(case, Offers(0, 0, capacity), periods).capacity
         units = len(case.unit_names)
-        actual = side_by_side([stated[..., :units], (stated if actual is None else actual)[..., units:]])
+        actual = side_by_side(
+            [stated[..., :units], (stated if actual is None else actual)[..., units:]]
+        )
     inc, dec = (
         _with_true_steps(case, bids, periods)
         for bids in (inc or truthful(case), dec or truthful_dec(case, redispatch_rule))
     )
     if len({len(v) for v in (position, actual, inc.a, inc.b, dec.a, dec.b)} - {1}) > 1:
         raise InputError("The bids and the day-ahead result have different numbers of copies.")
-    auction = RealTimeAuction(case, redispatch_rule, pricing or day_ahead.pricing, engine, shares, constraints=day_ahead.constraints)
+    auction = RealTimeAuction(
+        case,
+        redispatch_rule,
+        pricing or day_ahead.pricing,
+        engine,
+        shares,
+        constraints=day_ahead.constraints,
+    )
     offers = checked_offers(case, day_ahead.curves, periods)
     result = auction.clear(position, offers, inc, dec, levels, actual)
     copy = day_ahead.copy if len(result.solved.x) == 1 else ...

@@ -66,7 +66,9 @@ class Trades(NodalView):
         It leaves out shedding and reserve.
         """
         of_traders = self.case.traders.cost(self.traded).sum(axis=-1)
-        return of_traders + self.solved.link_cost[self.copy] if self.case.links.names else of_traders
+        return (
+            of_traders + self.solved.link_cost[self.copy] if self.case.links.names else of_traders
+        )
 
     @property
     def reserve_cost(self) -> Array:

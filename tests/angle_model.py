@@ -66,9 +66,15 @@ def random_tables(seed):
         for circuit in rng.permutation([c["name"] for c in circuits])[:2]:
             constraints.append(row | {"branch": circuit, "weight": pick(-1, 1, 0.5)})
     outages = [b["name"] for b in branches if rng.random() < 0.3] if rng.random() < 0.4 else []
-    demand = [{n: pick(0, 0, 10, 20, 50) for n in nodes[1:]} | {"N0": pick(60, 100)} for _ in range(3)]
+    demand = [
+        {n: pick(0, 0, 10, 20, 50) for n in nodes[1:]} | {"N0": pick(60, 100)} for _ in range(3)
+    ]
     return {
-        "settings": {"free_disposal": rng.random() < 0.3, "n_minus_1": outages, "emergency_rating": 1.2},
+        "settings": {
+            "free_disposal": rng.random() < 0.3,
+            "n_minus_1": outages,
+            "emergency_rating": 1.2,
+        },
         "nodes": [{"name": node, "zone": f"Z{rng.integers(3)}"} for node in nodes],
         "branches": branches,
         "links": links,
@@ -120,7 +126,13 @@ def _kirchhoff(lines, flows, count, kept):
 
 def angle_model(case, period):
     """One period, with a flow for each circuit and a balance at each node. `extra` adds demand."""
-    units, buyers, lines, links, held = case.units, case.buyers, case.branches, case.links, case.reserve
+    units, buyers, lines, links, held = (
+        case.units,
+        case.buyers,
+        case.branches,
+        case.links,
+        case.reserve,
+    )
     count, ac = len(case.node_names), len(lines.names)
     at, demand, extra = np.eye(count), case.loads.levels[0, period], cp.Parameter(count)
     start, end = np.r_[lines.start, links.start], np.r_[lines.end, links.end]
@@ -142,11 +154,16 @@ def angle_model(case, period):
 
     reserve = cp.Variable(len(held.names) + 1, nonneg=True)
     rules.append(reserve <= np.r_[held.mw, 0])
-    rules.append(output + reserve @ (np.r_[held.unit, -1][:, None] == range(len(units.names))) <= units.capacity_mw)
+    rules.append(
+        output + reserve @ (np.r_[held.unit, -1][:, None] == range(len(units.names)))
+        <= units.capacity_mw
+    )
     cost += reserve @ np.r_[held.price, 0]
     island = _islands(count, lines.start, lines.end)
     for i, flow in enumerate(flows[:-1] if len(start) else []):
-        rules += [flow >= least[i]] * bool(least[i] > -1e6) + [flow <= most[i]] * bool(most[i] < 1e6)
+        rules += [flow >= least[i]] * bool(least[i] > -1e6) + [flow <= most[i]] * bool(
+            most[i] < 1e6
+        )
         arrives, returns = flow * (links.efficiency[i - ac] if i >= ac else 1), -flow
         if (own := case.losses.circuit == i).any():
             width, factor = case.losses.mw[own].copy(), case.losses.factor[own]
@@ -157,7 +174,9 @@ def angle_model(case, period):
         supply += arrives * at[end[i]] + returns * at[start[i]]
         if i >= ac:
             cost += links.cost[i - ac] * flow
-            for mw, node in [(arrives, end[i]), (returns, start[i])] * bool(links.sets_risk[i - ac]):
+            for mw, node in [(arrives, end[i]), (returns, start[i])] * bool(
+                links.sets_risk[i - ac]
+            ):
                 rules.append(mw <= reserve @ np.r_[island[held.node] == island[node], 0])
     if ac:
         rules.append(_kirchhoff(lines, flows[:ac], count, np.arange(ac)))
@@ -184,7 +203,11 @@ def _after_losing(case, out, flows):
     moved = weighted @ np.linalg.pinv(incidence[others].T @ weighted, 1e-12) @ incidence[out]
     watched = others[(np.abs(moved) > 1e-6) & np.isfinite(lines.capacity_mw[others])]
     after = cp.Variable(flows.size)
-    rules = [after[out] == 0, (after - flows) @ incidence == 0, _kirchhoff(lines, after, count, others)]
+    rules = [
+        after[out] == 0,
+        (after - flows) @ incidence == 0,
+        _kirchhoff(lines, after, count, others),
+    ]
     limit = case.settings.emergency_rating * lines.capacity_mw
     return rules + [cp.abs(after[line]) <= limit[line] for line in watched]
 
@@ -201,7 +224,11 @@ def solve(model, node=0, more=0.0):
     """The least cost and the prices with `more` MW of demand at `node`, or None if that fails."""
     model.extra.value = more * (np.arange(model.extra.size) == node)
     tight = {"tol_gap_rel": 1e-12, "tol_gap_abs": 1e-10, "tol_feas": 1e-11}
-    solver = {"solver": cp.HIGHS} if model.problem.objective.expr.is_affine() else {"solver": cp.CLARABEL, **tight}
+    solver = (
+        {"solver": cp.HIGHS}
+        if model.problem.objective.expr.is_affine()
+        else {"solver": cp.CLARABEL, **tight}
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

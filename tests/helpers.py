@@ -159,7 +159,7 @@ def tables_case(units, loads, settings=None, **tables):
 
 
 def assert_same_case(one, other):
-    assert one.node_names == other.node_names
+    assert (one.node_names, one.zone_names) == (other.node_names, other.zone_names)
     assert one.loads.names == other.loads.names
     assert (one.loads.first_date, one.period_hours) == (other.loads.first_date, other.period_hours)
     assert (one.offer_cap, one.extended_features) == (
@@ -167,11 +167,20 @@ def assert_same_case(one, other):
         other.extended_features,
     )
     assert one.settings.noise == other.settings.noise
-    pairs = [(one.node_xy, other.node_xy), (one.capacity_on(1), other.capacity_on(1))]
+    pairs = [(one.node_xy, other.node_xy), (one.trader_capacity_on(1), other.trader_capacity_on(1))]
     pairs.append(
         tuple(case.spread(case.loads.levels[-1] @ case.loads.shares) for case in (one, other))
     )
-    for part in ("units", "branches", "links", "losses", "constraints", "reserve"):
+    for part in (
+        "units",
+        "branches",
+        "links",
+        "losses",
+        "constraints",
+        "reserve",
+        "buyers",
+        "zone_limits",
+    ):
         pairs += zip(*(vars(getattr(case, part)).values() for case in (one, other)), strict=True)
     for ours, theirs in pairs:
         if isinstance(ours, tuple):

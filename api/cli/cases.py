@@ -36,7 +36,7 @@ def clear(
     case: CaseName,
     demand: Demand = None,
     day: Day = "0",
-    congestion: Annotated[str, typer.Option(help="nodal or redispatch.")] = "nodal",
+    congestion: Annotated[str, typer.Option(help="nodal, zonal or redispatch.")] = "nodal",
     pricing: Annotated[
         str, typer.Option(help="A rule from `gridbid list`, or module:function.")
     ] = "uniform",
@@ -59,6 +59,8 @@ def clear(
         "prices": dict(zip(result.case.node_names, result.prices.T.tolist(), strict=True)),
         "dispatch": dict(zip(result.case.unit_names, result.dispatch.T.tolist(), strict=True)),
     }
+    if result.case.buyers.names:
+        data["bought"] = dict(zip(result.case.buyer_names, result.bought.T.tolist(), strict=True))
     print(json.dumps(data))
 
 

@@ -112,6 +112,8 @@ class Spo(MarketBidder):
                     limits = self._limits(market, truthful, floor, cap)
                     # The slope stays true, and the whole curve moves to pass through the best price.
                     shift = strategy.optimise(cost, *limits) - truthful
+                    if market == "day_ahead" and self.form == "slope":
+                        shift = shift * self.capacity[:, None] / np.maximum(volume, 1e-6)
                     for role in roles:
                         values[copy, ..., role][self.used] += shift
         return seats.submit(values, observations)
@@ -152,6 +154,8 @@ class Spo(MarketBidder):
         """The intercept and slope of the truthful curve."""
         truthful = self.seats.offers.truthful[self.used]
         ends = [truthful[..., role] for role in self._roles(market)]
+        if (narrowed := self._narrowed(market)) is not None:
+            ends = [end[:, None] + 0 * ends[0] for end in narrowed.T]
         return ends[0], (ends[-1] - ends[0]) / np.maximum(self.capacity[:, None], 1e-9)
 
     def _costs(self, market: str, volume: Array, observations: Array) -> tuple[Array, Array]:
@@ -169,9 +173,15 @@ class Spo(MarketBidder):
         rules, units = self.seats.rules, self.seats.units[self.used]
         history = read_history(source, rules["periods"])
         for market, strategies in self.strategies.items():
-            prices = history.prices(market, [rules["unit_nodes"][unit] for unit in units])
+            nodes = [rules["unit_nodes"][unit] for unit in units]
+            prices = history.prices(market, nodes)
             if prices is None:
                 continue
+            if (self.sides < 0).any():
+                theirs = history.prices({"inc": "dec", "dec": "inc"}.get(market, market), nodes)
+                prices = np.where(
+                    self.sides[:, None] > 0, prices, -(prices if theirs is None else theirs)
+                )
             # Where the file has no volumes, take the unit to have been a price taker.
             intercept, slope = (v.mean(axis=1, keepdims=True) for v in self._line(market))
             gain = self.markets[market].sign * (prices - intercept)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...envs.spaces.actions import ActionMap
+from ...envs.spaces.supply import curve_ends
 from .residual_demand import ResidualDemand
 
 
@@ -43,11 +44,20 @@ class Plant(NamedTuple):
         offers: What its (roles,) actions stand for.
         cost: (roles,) its true marginal cost.
         block_ends: (roles - 1,) shares of capacity, or None where a curve is a straight line.
+        form: The game's `action`, where an offer is one number. `cost` then has the two ends.
     """
 
     offers: ActionMap
     cost: Array
     block_ends: Array | None
+    form: str | None = None
+
+    def curves(self, actions: Array) -> Array:
+        """The rising curves of (offers, roles) `actions`, as (offers, prices along a curve)."""
+        values = self.offers.values(actions)
+        if self.form:
+            values = np.hstack(curve_ends(self.form, values, *self.cost, self.offers.cap))  # type: ignore[call-arg]
+        return np.maximum.accumulate(values, axis=-1)
 
     def marginal(self, curves: Array, output: Array) -> Array:
         """(curves, *output.shape): the price of the last MW, on (curves, roles) rising curves."""
@@ -107,10 +117,14 @@ def expected_profits(rules: Rules, plant: Plant, outlook: Outlook, actions: Arra
     Returns:
         (loads, offers): the mean profit per MWh of capacity.
     """
-    curves = np.maximum.accumulate(plant.offers.values(actions), axis=-1)
+    curves = plant.curves(actions)
     reach = rules.on_curve(outlook.position[:, None], outlook.volume)
     asked = plant.marginal(rules.sign * curves, reach)
     place = first_zero(outlook.price - asked)
+    if plant.form == "quantity":
+        least, most = outlook.volume[..., :1], outlook.volume[..., -1:]
+        offered = 1 - plant.offers.values(actions)[..., None, None]
+        place = np.minimum(place, first_zero(np.clip(offered, least, most) - outlook.volume))
     volume = interpolate(outlook.volume, place)
     start, end = (rules.on_curve(outlook.position, v) for v in (0 * volume[:1], volume))
     direction = rules.sign if rules.acewem else 1  # a physical DEC runs down the curve

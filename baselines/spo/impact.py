@@ -12,7 +12,7 @@ from ...envs.spaces.actions import ActionMap
 from ...envs.spaces.seats import Seats
 from .crossing import Plant, Rules
 from .impact_strategy import ImpactSettings, ImpactStrategy, Results
-from .markets import REAL_TIME, MarketBidder
+from .markets import MARKETS, REAL_TIME, MarketBidder
 
 PRICING = ("uniform", "pay_as_bid", "pay_as_curve")
 ROUNDING = 1e-4  # of capacity
@@ -45,6 +45,10 @@ class SpoImpact(MarketBidder):
         """
         super().start(seats, rng)
         self.size = np.maximum(self.capacity, 1e-6)[:, None]
+        if self.form == "quantity" and "withheld" in seats.offers.roles:
+            # Its one number is no price, but it is chosen in the same way.
+            self.prices_in["day_ahead"] = [seats.offers.roles.index("withheld")]
+            self.markets = {"day_ahead": MARKETS["day_ahead"]} | self.markets
         # Strategies count profit per MWh of this, which in curtailment is the first copy's output.
         self.energy = self.capacity * seats.rules["periods"] * seats.rules["period_hours"]
         self.strategies: dict[str, list[ImpactStrategy]] = {}
@@ -105,6 +109,8 @@ class SpoImpact(MarketBidder):
         """Of the last step. Each part broadcasts to (copies, units, periods)."""
         offers, roles = self.seats.offers, self._roles(market)
         floor, cap = (limit[self.used][..., roles[0]] for limit in (offers.floor, offers.cap))
+        if self.form == "quantity" and market == "day_ahead":
+            floor, cap = -np.inf, np.inf
         # All prices beyond the floor or cap accept the same offers.
         price = np.clip(self.observed_prices(market, observations), floor, cap)
         volume, load = self._volumes(market, observations), self.load[:, None]
@@ -160,6 +166,8 @@ class SpoImpact(MarketBidder):
         )
         # The thesis's truthful DEC curve is not its marginal cost, but the INC curve is.
         cost = truthful[:, self._roles("inc") if market in REAL_TIME else roles]
+        narrowed = self._narrowed(market)
+        cost = cost if narrowed is None else narrowed
         ends = truthful[:, self.block_ends] / self.size
         return [
             Plant(
@@ -168,6 +176,7 @@ class SpoImpact(MarketBidder):
                 ),
                 cost[unit],
                 ends[unit] if market == "day_ahead" and self.block_ends else None,
+                None if narrowed is None else self.form,
             )
             for unit in range(len(truthful))
         ]

@@ -72,7 +72,7 @@ class ImpactStrategy:
 
     def __init__(self, settings: ImpactSettings, rules: Rules, plants: Sequence[Plant]) -> None:
         self.settings, self.rules, self.plants = settings, rules, plants
-        self.roles = len(plants[0].cost)
+        self.roles = len(plants[0].offers.roles)
         self.memory: dict[int, Array] = {}  # by round, from 1: (results, units, periods)
         self.rounds, self.next_fit = 0, float(settings.warm_up)
         self.expected_profit = self.expected_gain = np.full(len(plants), np.nan)

@@ -1,5 +1,6 @@
 """The markets that the GAMLSS bidders trade in, and what they observe of each."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,32 @@ REAL_TIME = (bids.INC.name, bids.DEC.name)
 class MarketBidder(Bidder):
     """A base for policies in which each unit bids for itself, one market at a time.
 
-    In a market that it does not know, it is truthful.
+    In a market that it does not know, it is truthful. It plays a buyer as a seller at minus the
+    price, so `seats` has buyers' prices negated.
+
+    Attributes:
+        sides: (units,) -1 for each buyer, and otherwise 1.
+        form: The game's `action` option, which narrows day-ahead offers.
     """
 
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
         """Keeps `seats` and `rng`, and finds the markets of the game."""
+        self.used, self.form = seats.units >= 0, seats.rules.get("action")
+        sides = np.broadcast_to(seats.offers.signs, seats.offers.truthful.shape).min(axis=(2, 3))
+        if "buyer" in seats.fields and seats.cost_ends is not None:
+            prices = {
+                view.price: sides * seats.scales[view.price]
+                for view in MARKETS.values()
+                if view.price in seats.scales
+            }
+            seats = replace(
+                seats,
+                offers=seats.offers.as_sellers(),
+                scales={**seats.scales, **prices},
+                cost_ends=sides[..., None] * seats.cost_ends,
+            )
         super().start(seats, rng)
-        offers, self.used = seats.offers, seats.units >= 0
+        offers, self.sides = seats.offers, sides[self.used]
         self.capacity = seats.capacity[self.used]
         self.prices_in = {name: offers.prices_in(view.market) for name, view in MARKETS.items()}
         self.markets = {name: view for name, view in MARKETS.items() if self.prices_in[name]}
@@ -59,6 +79,11 @@ class MarketBidder(Bidder):
     def observed_prices(self, market: str, observations: Array) -> Array:
         """(copies, units, periods): the prices per MWh that the last step published."""
         return self._read(observations, self.markets[market].price)
+
+    def _narrowed(self, market: str) -> Array | None:
+        """(units, 2) the ends of the true costs, if offers to `market` are one number. Else None."""
+        ends = self.seats.cost_ends
+        return ends[self.used] if self.form and market == "day_ahead" and ends is not None else None
 
     def _volumes(self, market: str, observations: Array) -> Array:
         """(copies, units, periods): the MW that the last step accepted."""

@@ -15,7 +15,13 @@ from ..components import Branches, Loads
 from ..settings import CaseSettings
 from ..tables.series import TOTAL, Series, read_profiles, read_series, value_columns
 from ..tables.table import Table, key, table_of, unguard
-from .optional_parts import read_constraints, read_links, read_losses, read_reserve, read_zone_limits
+from .optional_parts import (
+    read_constraints,
+    read_links,
+    read_losses,
+    read_reserve,
+    read_zone_limits,
+)
 from .traders import read_availability, read_buyers, read_shares, read_units
 
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
@@ -61,10 +67,14 @@ def build_case(
     zone_limits = read_zone_limits(tables.get("zone_limits"), sorted(set(zones) - {""}))
     try:
         if buyers.names and not tables.get("loads"):
-            loads, period_hours = _no_loads(tables, nodes, units.names + buyers.names, settings, demand)
+            loads, period_hours = _no_loads(
+                tables, nodes, units.names + buyers.names, settings, demand
+            )
         else:
             loads, period_hours = _loads(tables, nodes, settings, demand)
-        availability, of_buyers = read_availability(tables.get("availability"), units, buyers, loads)
+        availability, of_buyers = read_availability(
+            tables.get("availability"), units, buyers, loads
+        )
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
@@ -191,7 +201,9 @@ def _no_loads(
 ) -> tuple[Loads, float | None]:
     """One load at the first buyer's node, which carries the calendar of a case that has only buyers."""
     buyers = tables["buyers"]
-    table = table_of(buyers.source, ["name", "node"], [(NO_LOAD, buyers.text("node")[0])], buyers.problems)
+    table = table_of(
+        buyers.source, ["name", "node"], [(NO_LOAD, buyers.text("node")[0])], buyers.problems
+    )
     if given or tables.keys() & {"demand", "demand_profiles"}:
         loads, hours = _loads(tables | {"loads": table}, nodes, settings, given)
         if loads.levels.any() and len(nodes) > 1:
@@ -200,7 +212,9 @@ def _no_loads(
     series = Series(np.zeros((1, 1, 1)), None, None)
     if "availability" in tables:
         _, series = read_shares(tables["availability"], traders)
-    return _loads({"loads": table}, nodes, settings, replace(series, values=0 * series.values[..., :1]))
+    return _loads(
+        {"loads": table}, nodes, settings, replace(series, values=0 * series.values[..., :1])
+    )
 
 
 def _loads(

@@ -50,7 +50,11 @@ def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
         f for f in folder.glob("*") if f.suffix.lower() == ".csv" or f.name == "case.toml"
     ]:
         raise InputError(f"{folder} already has files of a case. Choose another folder.")
-    tables = _plants(case) if isinstance(case, WindCase) else _grid(case) | _buyers(case) | _optional_parts(case)
+    tables = (
+        _plants(case)
+        if isinstance(case, WindCase)
+        else _grid(case) | _buyers(case) | _optional_parts(case)
+    )
     folder.mkdir(parents=True, exist_ok=True)
     for name, columns in tables.items():
         if len(next(iter(columns.values()))):
@@ -196,7 +200,11 @@ def _optional_parts(case: Case) -> dict[str, Columns]:
         }
         | {"capacity_mw": links.most_mw, "min_mw": links.least_mw, "sets_risk": links.sets_risk}
         | {"efficiency": links.efficiency, "cost": links.cost},
-        "zone_limits": {"from": borders.start, "to": borders.end, "capacity_mw": borders.capacity_mw},
+        "zone_limits": {
+            "from": borders.start,
+            "to": borders.end,
+            "capacity_mw": borders.capacity_mw,
+        },
         "losses": {
             "branch": _named(circuits, case.losses.circuit),
             "mw": case.losses.mw,

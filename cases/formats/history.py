@@ -12,6 +12,7 @@ from ..case import Case
 from ..tables.csv_files import read_table
 from ..tables.series import TIME, TOTAL, Series, read_series
 from ..tables.table import Table, key
+from .build import NO_LOAD
 
 PRICE = "price|mcp"
 MARKET_PRICES = {"day_ahead": PRICE, "curtailment": PRICE, "inc": "inc_price", "dec": "dec_price"}
@@ -46,18 +47,22 @@ def with_demand(case: Case, path: Path) -> Case:
     series = read_series(table, table.amounts(TOTAL)[:, None])
     table.problems.raise_any()
     usual = case.loads.levels.sum(axis=(0, 1)) @ case.loads.shares
+    if not usual.sum():  # a case of buyers has no demand of its own to go by
+        if len(case.node_names) > 1 and case.load_names == (NO_LOAD,):
+            raise InputError(f"{case.name} has no loads to say at which nodes {path.name} applies.")
+        usual = case.loads.shares.sum(axis=0)
     loads = replace(
         case.loads,
         levels=series.values,
         shares=usual[None] / usual.sum(),
         first_date=series.first_date,
     )
-    varying = case.availability
-    if len(varying.unit) and varying.share.shape[:2] not in (
-        series.values.shape[:2],
-        (1, series.values.shape[1]),
-    ):
-        raise InputError(f"{path.name} does not cover the same periods as the case's availability.")
+    fitting = series.values.shape[:2], (1, series.values.shape[1])
+    for varying in (case.availability, case.buyer_availability):
+        if len(varying.unit) and varying.share.shape[:2] not in fitting:
+            raise InputError(
+                f"{path.name} does not cover the same periods as the case's availability."
+            )
     hours = series.period_hours or case.period_hours
     settings = case.settings.model_copy(update={"noise": None, "period_hours": hours})
     return replace(case, loads=loads, settings=settings)

@@ -5,7 +5,7 @@ The parsers on PyPI pass over code that changes the matrices, which would be a s
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -136,8 +136,8 @@ def _cost_curves(table: Table, running: Array) -> tuple[Array, list[_CostStep]]:
     return curves, steps
 
 
-def _dc_lines(dcline: Table, in_service: Array) -> tuple[Table, Table, list[_Load]]:
-    """The links, their losses per MW, and their fixed losses as loads at the receiving end."""
+def _dc_lines(dcline: Table, in_service: Array) -> tuple[Table, list[_Load]]:
+    """The links, and their fixed losses as loads at the receiving end."""
     names, ends = [f"DC{i + 1}" for i in range(len(dcline))], _buses(dcline, "tbus")
     capacity, loss_factor = dcline.numbers("Pmax"), dcline.numbers("loss1")
     links = {
@@ -146,21 +146,45 @@ def _dc_lines(dcline: Table, in_service: Array) -> tuple[Table, Table, list[_Loa
         "to": ends,
         "capacity_mw": capacity,
         "min_mw": dcline.numbers("Pmin"),
+        "efficiency": 1 - loss_factor,
     }
-    losses = {"branch": names, "mw": capacity, "loss_factor": loss_factor}
     fixed = zip(names, ends, dcline.numbers("loss0") * in_service, strict=True)
     return (
         dcline.derived(links, in_service),
-        dcline.derived(losses, in_service & (loss_factor != 0)),
         [_Load(f"{name} loss", node, mw) for name, node, mw in fixed if mw],
     )
+
+
+def _buyers(
+    generators: dict[str, Any], steps: list[_CostStep]
+) -> tuple[dict[str, Any], list[tuple[str, float, float]]]:
+    """Each generator as a buyer of what it goes below its highest output, and the value steps."""
+    top, a, b = (generators[column] for column in ("capacity_mw", "cost_a", "cost_b"))
+    price, cost = a.copy(), generators["cost_c"] + (a + b * top) * top
+    value_steps = []
+    for row, from_mw, above in steps:  # in rising order
+        if from_mw < top[row]:
+            value_steps.append((generators["name"][row], top[row] - from_mw, price[row]))
+            cost[row] += (above - price[row]) * (top[row] - from_mw)
+            price[row] = above
+    values = {"value_a": price + 2 * b * top, "value_b": b, "value_c": -cost + 0.0}
+    places = {column: generators[column] for column in ("name", "node")}
+    return places | {"capacity_mw": top - generators["min_mw"]} | values, value_steps
+
+
+def _zones(bus: Table) -> list[str]:
+    for kind, column in [("Area", "column 7"), ("Zone", "column 11")]:
+        if bus.has(column) and len(set(numbers := _buses(bus, column))) > 1:
+            return [f"{kind} {number}" for number in numbers]
+    return [""] * len(bus)
 
 
 def read_matpower(path: Path) -> Case:
     """The case in the .m file at `path`: one period, at the file's loads.
 
     Nodes are named by bus number, generators G1, G2... and DC lines DC1, DC2... by row. What is out
-    of service is left out, and a shunt's conductance counts as a load.
+    of service is left out, a shunt's conductance counts as a load, and dispatchable loads are
+    buyers. Areas, or else loss zones, are the price zones.
 
     Raises:
         InputError: If code changes the data, a matrix is missing or wrong, or a cost is not convex
@@ -196,7 +220,7 @@ def read_matpower(path: Path) -> Case:
     problems.raise_any()
 
     unit_names = [f"G{i + 1}" for i in range(len(gen))]
-    generators = {
+    generators: dict[str, Any] = {
         "name": unit_names,
         "node": _buses(gen, "bus"),
         "capacity_mw": max_mw,
@@ -213,23 +237,30 @@ def read_matpower(path: Path) -> Case:
         "reactance": reactance * np.where(tap == 0, 1, tap) * 100 / base_mva,
         "capacity_mw": np.where(rating == 0, np.inf, rating),
     }
-    step_rows = [(unit_names[step.row], step.from_mw, step.price) for step in steps]
+    buys = (max_mw <= 0) & (min_mw < 0)
+    step_rows = [(unit_names[s.row], s.from_mw, s.price) for s in steps if not buys[s.row]]
+    buyers, value_steps = _buyers(generators, [step for step in steps if buys[step.row]])
+    taken = zip(unit_names, generators["node"], -max_mw * (running & buys), strict=True)
+    loads += [_Load(f"{name} minimum", node, mw) for name, node, mw in taken if mw]
     tables = {
-        "nodes": bus.derived({"name": nodes}, live),
-        "generators": gen.derived(generators, running),
+        "nodes": bus.derived({"name": nodes, "zone": _zones(bus)}, live),
+        "generators": gen.derived(generators, running & ~buys),
+        "buyers": gen.derived(buyers, running & buys),
+        "value_steps": table_of(path.name, ["buyer", "from_mw", "price"], value_steps, problems),
         "branches": branch.derived(branches, connected),
         "cost_steps": table_of(path.name, ["unit", "from_mw", "price"], step_rows, problems),
     }
     if dcline := found.get("dcline"):
         used = in_service(dcline, "fbus", "tbus")
-        tables["links"], tables["losses"], fixed_losses = _dc_lines(dcline, used)
+        tables["links"], fixed_losses = _dc_lines(dcline, used)
         loads += fixed_losses
     total = sum(load.mw for load in loads)
-    if not total > 0:
+    if not total > 0 and not (running & buys).any():
         raise InputError(f"{path.name} has no demand: its loads (Pd) sum to {total:g} MW.")
-    load_rows = [(load.name, load.node, load.mw / total) for load in loads]
+    load_rows = [(load.name, load.node, load.mw / (total or 1)) for load in loads]
     tables["loads"] = table_of(path.name, ["name", "node", "share"], load_rows, problems)
-    tables["demand"] = table_of(path.name, ["period", "total"], [(1, total)], problems)
+    demand = {"total": total} if total > 0 or not loads else {load.name: load.mw for load in loads}
+    tables["demand"] = table_of(path.name, ["period", *demand], [(1, *demand.values())], problems)
     at_capacity = (cost_a + 2 * cost_b * max_mw)[running]
     dearest = max([*at_capacity, *(step.price for step in steps), 0])
     settings = CaseSettings(

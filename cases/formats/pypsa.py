@@ -38,7 +38,7 @@ OTHER_COLUMNS = {
     "generators": "committable p_nom_extendable ramp_limit_up ramp_limit_down e_sum_min e_sum_max p_set",
     "lines": "s_nom_extendable",
     "transformers": "s_nom_extendable",
-    "links": "committable p_nom_extendable marginal_cost marginal_cost_quadratic "
+    "links": "committable p_nom_extendable marginal_cost_quadratic "
     "ramp_limit_up ramp_limit_down bus2 p_set delay",
 }
 OTHER_SERIES = (
@@ -234,15 +234,18 @@ def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
         export.table("generators", "bus"),
         export.table("loads", "bus"),
     )
-    if not (len(buses) and len(units) and len(loads)):
-        raise InputError(f"The PyPSA network in {folder} needs buses, generators and loads.")
+    if not (len(buses) and len(units)):
+        raise InputError(f"The PyPSA network in {folder} needs buses and generators.")
     calendar, links = _calendar(export), export.table("links", "bus0", "bus1")
     count = calendar.values.size
     demand = -loads.numbers("sign", -1.0) * export.series("loads-p_set", loads, 0.0, count)
     share = export.series("generators-p_max_pu", units, 1.0, count)
+    lowest = export.series("generators-p_min_pu", units, 0.0, count)
     sign, size, peak = units.numbers("sign", 1.0), _rating(units, "p_nom"), share.max(axis=0)
-    units.require("sign", ~(sign <= 0), "must be positive")
-    units.require("p_max_pu", ~(share.min(axis=0) < 0), "must not be negative")
+    least_mw, most_mw = np.sort(sign * size * np.array([lowest, share]), axis=0)
+    buys = (most_mw.max(axis=0) <= 0) & (least_mw.min(axis=0) < 0)
+    units.require("sign", buys | ~(sign <= 0), "must be positive")
+    units.require("p_max_pu", buys | ~(share.min(axis=0) < 0), "must not be negative")
     efficiency, most, least = (
         links.numbers("efficiency", 1.0),
         _rating(links, "p_nom"),
@@ -264,23 +267,40 @@ def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
         "cost_b": units.numbers("marginal_cost_quadratic", 0.0) / sign**2,
         "strategic": size * peak > 0,
     }
+    # What a buyer must take is a load, and it bids for the rest.
+    forced, wanted = -most_mw * buys, most_mw - least_mw
+    taken, price, slope = forced.mean(axis=0), generators["cost_a"], generators["cost_b"]
+    buyers = {
+        "name": units.text("name"),
+        "node": units.text("bus"),
+        "capacity_mw": wanted.max(axis=0),
+        "value_a": price - 2 * slope * taken,
+        "value_b": slope,
+        "value_c": (price - slope * taken) * taken + 0.0,
+    }
+    musts = np.flatnonzero(taken)
+    load_rows = [*zip(loads.names("name"), loads.text("bus"), strict=True)]
+    load_rows += [(f"{units.text('name')[i]} minimum", units.text("bus")[i]) for i in musts]
+    demand = np.hstack([demand, forced[:, musts]]) if load_rows else np.zeros((count, 1))
     ends = {"from": links.text("bus0"), "to": links.text("bus1")}
     named = [f"{name} (link)" for name in links.text("name")]
     tables = {
         "nodes": buses,
-        "generators": units.derived(generators),
+        "generators": units.derived(generators, ~buys),
+        "buyers": units.derived(buyers, buys),
         "branches": _branches(export, buses),
-        "loads": replace(loads, aliases={"node": "bus"}),
+        "loads": table_of(loads.source, ["name", "node"], load_rows, export.problems)
+        if len(musts)
+        else replace(loads, aliases={"node": "bus"}),
         "links": links.derived(
             {
                 "name": named,
                 **ends,
                 "capacity_mw": most * links.numbers("p_max_pu", 1.0),
                 "min_mw": most * least,
+                "efficiency": efficiency,
+                "cost": links.numbers("marginal_cost", 0.0),
             }
-        ),
-        "losses": links.derived(
-            {"branch": named, "mw": most, "loss_factor": 1 - efficiency}, efficiency != 1
         ),
     }
     # PyPSA does not shed load, so the shortage price must stay out of the way.
@@ -294,12 +314,19 @@ def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
         export.problems,
         replace(calendar, values=demand[calendar.values]),
     )
-    skipped = export.not_modelled() + ["the efficiency of links in reverse"] * bool(
-        ((efficiency != 1) & (least < 0)).any()
-    )
+    skipped = export.not_modelled()
     if skipped:
         warn(f"gridbid does not model these parts of the PyPSA network: {', '.join(skipped)}.")
-    varies = np.flatnonzero(np.ptp(share, axis=0) > 0)
+
+    def varying(shares: Array) -> Availability:
+        varies = np.flatnonzero(np.ptp(shares, axis=0) > 0)
+        return (
+            Availability(varies, shares[:, varies][calendar.values])
+            if len(varies)
+            else Availability()
+        )
+
+    of_buyers = wanted[:, buys] / np.maximum(case.buyers.capacity_mw, 1e-12)
     return replace(
-        case, availability=Availability(varies, (share / above)[:, varies][calendar.values])
+        case, availability=varying((share / above)[:, ~buys]), buyer_availability=varying(of_buyers)
     )

@@ -164,9 +164,7 @@ class Table:
         decimal = self.spelling.decimal or (marks.pop() if len(marks) == 1 else self._decimal)
         values = np.full(len(texts), np.nan)
         for row, text in enumerate(texts):
-            if default is not None and not text:
-                values[row] = default
-            elif default is not None and INFINITE.get(text.lower()) == default:
+            if default is not None and (not text or INFINITE.get(text.lower()) == default):
                 values[row] = default
             else:
                 try:

@@ -1,27 +1,26 @@
-"""A step's results as named arrays, for records and pictures."""
+"""A step's results as named arrays, for records and pictures. Buyers' MW are negative in them."""
 
 from ...core.arrays import Array
 from ...markets.day_ahead import Clearing
 from ...markets.real_time import Redispatch
+from ...markets.trades import Trades
 
 
 def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
     """A batch's results, each (copies, periods, ...), in MW, per MWh or in money per hour."""
-    offers, output = cleared.offers, cleared.dispatch
+    offers, mw, sides = cleared.curves, cleared.traded, cleared.case.sides
     return {
-        "demand": cleared.solved.total_demand,
+        "demand": cleared.solved.total_load,
         "system_price": cleared.solved.system_price,
-        "shed": cleared.solved.total_shed,
-        "cost": cleared.cost,
-        "consumer_cost": cleared.load_payment,
-        "period_profit": cleared.profit,
-        "dispatch": output,
-        "accepted": output,
-        "offer": offers.marginal(output),
-        "marginal_cost": cleared.case.units.marginal_cost(output),
+        **_physical(cleared),
+        "consumer_cost": cleared.load_payment + cleared.buyer_payments.sum(axis=-1),
+        "period_profit": cleared.surplus,
+        "accepted": sides * mw,
+        "offer": sides * offers.marginal(mw),
+        "marginal_cost": sides * cleared.case.traders.marginal_cost(mw),
         "offer_a": offers.a,
         "offer_b": offers.b,
-        "offer_mw": offers.capacity,
+        "offer_mw": offers.capacity * (sides > 0),  # the merit order is of supply alone
         **({"step_mw": offers.step_mw, "step_rise": offers.step_rise} if offers.steps else {}),
         "prices": cleared.prices,
         "flows": cleared.circuit_flows,
@@ -31,18 +30,30 @@ def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
 def real_time_detail(cleared: Clearing, result: Redispatch) -> dict[str, Array]:
     """As `day_ahead_detail`, for a day that `result` has redispatched."""
     ahead = day_ahead_detail(cleared)
-    return ahead | {
-        "demand": result.solved.total_demand,
+    return (
+        ahead
+        | _physical(result)
+        | {
+            # Consumers fund redispatch, so what it pays to buyers stays among them.
+            "consumer_cost": ahead["consumer_cost"] + result.revenue.sum(axis=-1),
+            "redispatch_cost": result.redispatch_cost,
+            "period_profit": ahead["period_profit"] + result.surplus,
+            "inc_price": result.inc_price,
+            "dec_price": result.dec_price,
+            "inc": result.settlement.inc,
+            "dec": result.settlement.dec,
+            "real_time_prices": result.prices,
+            "real_time_flows": result.circuit_flows,
+        }
+    )
+
+
+def _physical(result: Trades) -> dict[str, Array]:
+    return {
+        "demand": result.solved.total_load,
         "shed": result.solved.total_shed,
         "cost": result.cost,
-        "consumer_cost": ahead["consumer_cost"] + result.redispatch_cost,
-        "redispatch_cost": result.redispatch_cost,
-        "period_profit": ahead["period_profit"] + result.profit,
-        "inc_price": result.inc_price,
-        "dec_price": result.dec_price,
-        "dispatch": result.dispatch,
-        "inc": result.inc,
-        "dec": result.dec,
-        "real_time_prices": result.prices,
-        "real_time_flows": result.circuit_flows,
+        "welfare": result.welfare,
+        "dispatch": result.case.sides * result.traded,
+        **({"reserve_cost": result.reserve_cost} if result.case.reserve.names else {}),
     }

@@ -57,7 +57,7 @@ def scenery(game: Game) -> dict[str, Any]:
         return scene | {
             "costs": {"a": game.rules["costs"].tolist(), "b": [0.0] * len(plants.names)}
         }
-    units, (xy, outline) = case.units, positions(case)
+    units, (xy, outline) = case.traders, positions(case)
     costs = {
         "a": units.cost_a,
         "b": units.cost_b,

@@ -23,6 +23,7 @@ class ActionMap:
         floor: The values of -1.
         cap: The values of 1.
         types: The meaning of each number.
+        signs: 1, or -1 for a buyer's price, where the action 1 stands for the floor and -1 for the cap.
     """
 
     roles: tuple[str, ...]
@@ -30,6 +31,7 @@ class ActionMap:
     floor: Array
     cap: Array
     types: tuple[BidType, ...] = ()
+    signs: Array | float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "types", self.types or types_of(self.roles))
@@ -37,15 +39,15 @@ class ActionMap:
     @classmethod
     def of(cls, roles: Mapping[str, BidPart], units: int, periods: int) -> "ActionMap":
         """The map of the parts of a bid in `roles`, by name, for `units` units in `periods` periods."""
-        truthful, floor, cap = np.empty((3, units, periods, len(roles)))
+        truthful, floor, cap, signs = tables = np.empty((4, units, periods, len(roles)))
         for i, part in enumerate(roles.values()):
-            for table, values in [(truthful, part.truthful), (floor, part.floor), (cap, part.cap)]:
+            for table, values in zip(tables, (*part[:3], part.sign), strict=True):
                 table[..., i] = np.reshape(values, (-1, 1))
         by_name = zip(roles.values(), types_of(list(roles)), strict=True)
         types = tuple(part.type or implied for part, implied in by_name)
         # A cost beyond the floor or cap can still be offered truthfully.
         floor, cap = np.minimum(floor, truthful), np.maximum(cap, truthful)
-        return cls(tuple(roles), truthful, floor, cap, types)
+        return cls(tuple(roles), truthful, floor, cap, types, signs if (signs < 0).any() else 1.0)
 
     @property
     def directions(self) -> Array:
@@ -58,6 +60,8 @@ class ActionMap:
 
     def values(self, actions: Array) -> Array:
         """The prices and quantities of `actions`, which broadcast against `truthful`."""
+        if np.ndim(self.signs):
+            actions = actions * self.signs
         span = np.where(actions > 0, self.cap - self.truthful, self.floor - self.truthful)
         return self.truthful + stretch(actions) * span
 
@@ -65,7 +69,14 @@ class ActionMap:
         """The inverse of `values`. What is out of reach goes to the floor or cap."""
         gap = values - self.truthful
         span = np.where(gap > 0, self.cap - self.truthful, self.truthful - self.floor)
-        return unstretch(np.divide(gap, span, out=np.zeros(gap.shape), where=span > 0))
+        return self.signs * unstretch(np.divide(gap, span, out=np.zeros(gap.shape), where=span > 0))
+
+    def as_sellers(self) -> "ActionMap":
+        """The same actions, with buyers' prices negated: a buyer is a seller at minus its price."""
+        ends = self.signs * np.array([self.floor, self.cap])
+        return ActionMap(
+            self.roles, self.signs * self.truthful, ends.min(0), ends.max(0), self.types
+        )
 
     def select(self, slots: Array, roles: Sequence[str]) -> "ActionMap":
         """The map of some `roles` for the units in `slots`, where -1 is an empty slot."""
@@ -74,4 +85,6 @@ class ActionMap:
             values[slots][..., kept] * (slots >= 0)[..., None, None]
             for values in (self.truthful, self.floor, self.cap)
         )
-        return ActionMap(tuple(roles), truthful, floor, cap, tuple(self.types[i] for i in kept))
+        signs = np.asarray(self.signs)[slots][..., kept] if np.ndim(self.signs) else 1.0
+        types = tuple(self.types[i] for i in kept)
+        return ActionMap(tuple(roles), truthful, floor, cap, types, signs)

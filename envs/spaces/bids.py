@@ -117,12 +117,15 @@ class BidPart(NamedTuple):
         floor: What -1 stands for.
         cap: What 1 stands for.
         type: Its meaning. Without one, it is a price that the bidder asks.
+        sign: -1 for a unit on the other side of the market from its type, such as a buyer. Its
+            action is mirrored, so that the same action asks for more on either side.
     """
 
     truthful: Array | float
     floor: Array | float
     cap: Array | float
     type: BidType | None = None
+    sign: Array | float = 1.0
 
 
 # The numbers of the built-in games.
@@ -130,6 +133,9 @@ LOW, HIGH = (BidType.price(DAY_AHEAD, along, GridAxis.CURVE) for along in (0.0, 
 INC_LOW, INC_HIGH = (BidType.price(INC, along) for along in (0.0, 1.0))
 DEC_LOW, DEC_HIGH = (BidType.price(DEC, along, GridAxis.SECOND) for along in (0.0, 1.0))
 WITHHELD = BidType.quantity(DAY_AHEAD, GridAxis.OWN)
+# Those that are a whole offer by themselves.
+ONLY_LOW, ONLY_HIGH = (BidType.price(DAY_AHEAD, along) for along in (0.0, 1.0))
+ONLY_WITHHELD = BidType.quantity(DAY_AHEAD, GridAxis.LEVEL)
 BLOCK_END = BidType.quantity(DAY_AHEAD)
 CUT_PRICE = BidType.price(CURTAILMENT)
 RIGHT_MW = BidType.quantity(RIGHTS, GridAxis.SECOND)

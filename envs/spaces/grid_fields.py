@@ -1,4 +1,4 @@
-"""What a generator on a grid observes: its plant, the day ahead, and the last results."""
+"""What a trader on a grid observes: its plant, the day ahead, and the last results."""
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from .supply import SupplyCurves
 
 
 def grid_fields(case: Case, size: Array, price: float) -> dict[str, ObservationField]:
-    """The fields of `DayAhead-v0`, for units of (units,) `size` MW, with `price` reading as 1."""
+    """The fields of `DayAhead-v0`, for traders of (traders,) `size` MW, with `price` reading as 1."""
     periods = case.periods
+    kinds = {"buyer": ObservationField(1, 1.0)} if case.buyers.names else {}
     return {
-        "capacity": ObservationField(1, float(size.max())),
+        "capacity": ObservationField(1, float(size[: len(case.unit_names)].max())),
         "min_output": ObservationField(1, size),
         "cost": ObservationField(2, price),
         "available": ObservationField(1, size),
@@ -28,7 +29,7 @@ def grid_fields(case: Case, size: Array, price: float) -> dict[str, ObservationF
         "system_price": ObservationField(1, price),
         "offer": ObservationField(2, price),
         "profit": ObservationField(1, size * price * (periods * case.period_hours)),
-    }
+    } | kinds
 
 
 def write_plants(table: ObservationTable, supply: SupplyCurves) -> None:
@@ -36,6 +37,8 @@ def write_plants(table: ObservationTable, supply: SupplyCurves) -> None:
     table.write("capacity", supply.units.available_mw)
     table.write("min_output", supply.units.min_mw)
     table.write("cost", np.array(supply.cost_ends))
+    if "buyer" in table.slices:
+        table.write("buyer", supply.sides < 0)
 
 
 def write_day(table: ObservationTable, case: Case, today: GridDay, shares: Array) -> None:
@@ -58,11 +61,12 @@ def write_conditions(
 
 
 def write_results(table: ObservationTable, cleared: Clearing, profit: Array, size: Array) -> None:
-    """Writes into `table` a day-ahead result and its (copies, units) `profit`. `size` is in MW."""
-    ends = [v.mean(axis=1) for v in (cleared.offers.a, cleared.offers.marginal(size))]
+    """Writes into `table` a day-ahead result and its (copies, traders) `profit`. `size` is in MW."""
+    curves, sides = cleared.curves, cleared.case.sides
+    ends = [sides * v.mean(axis=1) for v in (curves.a, curves.marginal(size))]
     table.write("has_results", 1.0)
-    table.write("price", cleared.unit_prices)
-    table.write("dispatch", cleared.dispatch)
+    table.write("price", cleared.trader_prices)
+    table.write("dispatch", cleared.traded)
     table.write("system_price", cleared.solved.system_price.mean(axis=1)[:, None, None])
     table.write("offer", np.stack(ends, axis=1))
     table.write("profit", profit[:, None])

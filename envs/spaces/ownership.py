@@ -20,6 +20,8 @@ class Plants(NamedTuple):
         technology: A label for each, which may be blank.
         owner: The firm of each, or blank for a unit that stands alone.
         strategic: (units,) whether each is an agent by default.
+        kind: For each, what its agent is called, such as "buyer", or blank for the game's own
+            prefix. It may be empty. A firm is called after its first unit.
     """
 
     names: tuple[str, ...]
@@ -27,6 +29,7 @@ class Plants(NamedTuple):
     technology: tuple[str, ...]
     owner: tuple[str, ...]
     strategic: Array
+    kind: tuple[str, ...] = ()
 
     def owned_by(self, owners: Mapping[str, Sequence[str]]) -> "Plants":
         """The same units in the firms of `owners`, which maps a firm's name to its units."""
@@ -54,7 +57,8 @@ class Ownership:
         self, plants: Plants, prefix: str, strategic: Sequence[str] | None, firms: bool
     ) -> None:
         found, self.plants = _firms(plants, strategic, firms), plants
-        self.agents = tuple(f"{prefix}_{i}" for i in range(len(found)))
+        kinds = [(plants.kind and plants.kind[units[0]]) or prefix for _, units in found]
+        self.agents = tuple(f"{kind}_{kinds[:i].count(kind)}" for i, kind in enumerate(kinds))
         self.names = dict(zip(self.agents, (name for name, _ in found), strict=True))
         self.slots = np.full((len(found), max(len(units) for _, units in found)), -1)
         for row, (_, owned) in zip(self.slots, found, strict=True):

@@ -35,6 +35,8 @@ class Seats:
         grid: (choices, roles) the action behind each discrete choice, or None for a box.
         fields: By name, where each field lies in one unit's observation.
         scales: By field, the (agents, slots) values that read as 1.
+        cost_ends: On a grid, (agents, slots, 2) each unit's true marginal cost or value per MWh, at
+            no output and at full output. Otherwise None.
     """
 
     agents: tuple[str, ...]
@@ -50,6 +52,7 @@ class Seats:
     grid: Array | None
     fields: Mapping[str, slice]
     scales: Mapping[str, Array]
+    cost_ends: Array | None = None
 
     def read(self, observations: Array, field: str) -> Array:
         """(copies, agents, slots, length): a `field` of `observations` in its own units, such as MW."""

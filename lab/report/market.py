@@ -73,7 +73,10 @@ def offer_chart(run: StoredRun) -> Chart:
 
 
 def dispatch_chart(run: StoredRun) -> Chart:
-    """Each group's MWh a day, dispatched or curtailed, stacked with the largest at the bottom."""
+    """Each group's MWh a day, dispatched or curtailed, stacked with the largest at the bottom.
+
+    What buyers take is stacked below zero.
+    """
     energy = run.units.pivot_table("energy", "day", "group", aggfunc="sum")
     energy = energy[energy.sum().sort_values(ascending=False).index]
     order = list(dict.fromkeys(run.units.group))
@@ -83,7 +86,7 @@ def dispatch_chart(run: StoredRun) -> Chart:
             energy[group],
             group,
             i,
-            stackgroup="all",
+            stackgroup="bought" if energy[group].sum() < 0 else "all",
             fillcolor=colour(i),
             fillpattern=pattern(i),
             line={"width": 0, "color": colour(i)},

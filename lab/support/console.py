@@ -50,14 +50,15 @@ def print_clearing(result: Clearing) -> None:
     """Prints a day's `result`: its cost and shedding, and each unit's output, price and profit."""
     case = result.case
     columns = {
-        "unit": case.unit_names,
-        "node": [case.node_names[node] for node in case.units.node],
-        "mean MW": result.dispatch.mean(axis=0),
-        "mean price": result.unit_prices.mean(axis=0),
-        "profit": result.daily_profit,
+        "unit": case.traders.names,
+        "node": [case.node_names[node] for node in case.traders.node],
+        "mean MW": case.sides * result.traded.mean(axis=0) + 0.0,
+        "mean price": result.trader_prices.mean(axis=0),
+        "profit": result.daily_surplus,
     }
     cost, shed = (as_text(v.sum() * case.period_hours) for v in (result.cost, result.shed))
-    print_table(columns, f"{case.name}: cost {case.settings.currency}{cost}, {shed} MWh shed")
+    what = "cost less buyers' value" if case.buyers.names else "cost"
+    print_table(columns, f"{case.name}: {what} {case.settings.currency}{cost}, {shed} MWh shed")
 
 
 @contextmanager

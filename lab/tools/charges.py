@@ -24,7 +24,7 @@ class Charges(NamedTuple):
     """Who pays for an asset, in money over all the days.
 
     Attributes:
-        parties: A row for each generator and load: `name`, `kind`, `owner`, `region`, `benefit`
+        parties: A row for each generator, buyer and load: `name`, `kind`, `owner`, `region`, `benefit`
             and `charge`.
         requirement: The revenue that was required.
         unrecovered: The part of it that nobody is charged.
@@ -41,14 +41,14 @@ class Charges(NamedTuple):
 
 
 def parties_of(case: Case) -> pd.DataFrame:
-    """The `name`, `kind`, `owner` and `region` of each generator in `case`, then of each load.
+    """The `name`, `kind`, `owner` and `region` of each generator, buyer and load in `case`.
 
     A party with no owner is its own, and a node with no region is its own.
     """
-    loads = [f"{name} (load)" if name in case.unit_names else name for name in case.load_names]
+    loads = [f"{name} (load)" if name in case.traders.names else name for name in case.load_names]
     names, owners = (
-        [*case.unit_names, *loads],
-        [*case.units.owner, *(case.loads.owner or [""] * len(loads))],
+        [*case.traders.names, *loads],
+        [*case.traders.owner, *(case.loads.owner or [""] * len(loads))],
     )
     regions = [
         region or node
@@ -57,9 +57,11 @@ def parties_of(case: Case) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "name": names,
-            "kind": ["generator"] * len(case.unit_names) + ["load"] * len(loads),
+            "kind": ["generator"] * len(case.unit_names)
+            + ["buyer"] * len(case.buyer_names)
+            + ["load"] * len(loads),
             "owner": [owner or name for owner, name in zip(owners, names, strict=True)],
-            "region": [regions[node] for node in (*case.units.node, *case.loads.node)],
+            "region": [regions[node] for node in (*case.traders.node, *case.loads.node)],
         }
     )
 
@@ -106,7 +108,7 @@ def charges(
         total = np.zeros((case.periods, len(parties)))
         for today in group % case.days:
             gains = solves.benefits(
-                truthful(case, case.capacity_on(today)), case.loads.levels[today][None]
+                truthful(case, case.trader_capacity_on(today)), case.loads.levels[today][None]
             )
             total += counted(gains, case.period_hours)[0]
             advance()

@@ -37,6 +37,21 @@ def _check_plants(case: WindCase) -> tuple[dict[str, str], list[str]]:
     ] * bool(names)
 
 
+def _buyers_and_zones(case: Case) -> dict[str, str]:
+    buyers, found = case.buyers, {}
+    if buyers.names:
+        found["Buyers"] = (
+            f"{len(buyers.names):,}, of which {buyers.strategic.sum():,} are strategic; "
+            f"{buyers.capacity_mw.sum():,.0f} MW"
+        )
+    if case.zone_names:
+        lacking = case.node_zones.count("")
+        found["Zones"] = listed(list(case.zone_names)) + f"; {lacking:,} nodes have none" * bool(
+            lacking
+        )
+    return found
+
+
 def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     case = given.with_daily_shape()
     units, demand = case.units, case.total_demand
@@ -44,9 +59,8 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     days = sorted(
         {*spaced.tolist(), int(demand.max(axis=1).argmax()), int(demand.min(axis=1).argmin())}
     )
-    engine = "clarabel" if case.extended_features else "compiled"
     with progress("Clearing days", len(days)) as advance:
-        results = [(clear(case, day=day, engine=engine), advance())[0] for day in days]
+        results = [(clear(case, day=day, engine="compiled"), advance())[0] for day in days]
     prices, shadow, shed, spill, own = (
         np.concatenate([getattr(result, name) for result in results])
         for name in ("prices", "shadow_prices", "shed", "spill", "unit_prices")
@@ -62,6 +76,7 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
         f"{units.available_mw.sum():,.0f} MW",
         "Demand": f"{demand.min():,.0f} to {demand.max():,.0f} MW"
         + ", with the usual daily shape" * (case is not given),
+        **_buyers_and_zones(case),
         "Time": f"{case.days:,} days of {case.periods} periods, each {case.period_hours:g} h",
         "Offers": f"{case.offer_floor:g} to {case.offer_cap:g}; shortage price {case.shortage_price:g}",
         "Optional parts": ", ".join(case.extended_features) or "none",
@@ -80,4 +95,7 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     idle = units.strategic & (hopeless | (units.available_mw == 0))
     if names := listed([units.names[i] for i in np.flatnonzero(idle)]):
         warnings.append(f"{names} can never earn anything while rivals are truthful.")
+    bought = np.concatenate([result.bought for result in results]).max(axis=0)
+    if names := listed([case.buyer_names[i] for i in np.flatnonzero(bought < 1e-6)]):
+        warnings.append(f"{names} never buy anything at truthful prices.")
     return summary, warnings

@@ -10,10 +10,11 @@ from ...cases.case import Case
 from ...core.arrays import Array
 from ...core.errors import InputError
 from .circuits import along_last, picking
-from .constrained_day import ConstrainedDay, Constrained
+from .constrained_day import Constrained, ConstrainedDay
 from .program import Segments, Solution, empty_solution, pick_periods
 from .results import Added, Dispatch, SolvedProgram
 from .solver import Conic
+from .whole_day import NEAR
 
 if TYPE_CHECKING:
     from .operator import Operator
@@ -64,7 +65,9 @@ class UserRules:
         self.variables: dict[str, Any] = {}
         self.used: dict[str, Array] = {}
         alone = cp.Problem(cp.Minimize(0), self.rules)
-        self._has_own_variables = bool({v.id for v in alone.variables()} - {v.id for v in flat.values()})
+        self._has_own_variables = bool(
+            {v.id for v in alone.variables()} - {v.id for v in flat.values()}
+        )
         if alone.variables():
             conic = _in_conic_form(alone)
             weight = np.ravel(abs(conic.data["A"]).sum(axis=0))
@@ -74,10 +77,17 @@ class UserRules:
                     self.used[name] = weight[place].reshape(periods, -1) > 0
 
     def met_by(self, amounts: Callable[[str], Array]) -> bool:
-        """Whether the rules hold for the (periods, width) MW that `amounts` gives for each name."""
+        """Whether no rule binds at the (periods, width) MW that `amounts` gives for each name."""
         for name, variable in self.variables.items():
             variable.value = amounts(name).ravel()
-        return not self._has_own_variables and self.hold()
+        if self._has_own_variables or not self.hold():
+            return False
+        # A rule that is met exactly may still bear on the price of the last MW.
+        return all(
+            isinstance(rule, cp.constraints.Inequality) and np.all(rule.expr.value < -NEAR)
+            for rule in self.rules
+            if rule.variables()
+        )
 
     def hold(self) -> bool:
         """Whether the rules hold, to within rounding, at the values that their variables have."""
@@ -101,7 +111,10 @@ def _checked(given: Any) -> list[Any]:
         isinstance(rule, cp.Constraint) and rule.is_dcp() for rule in rules
     ):
         raise InputError("`constraints` must return a list of convex cvxpy constraints.")
-    if any(isinstance(rule, cp.FiniteSet) for rule in rules) or cp.Problem(cp.Minimize(0), rules).is_mixed_integer():
+    if (
+        any(isinstance(rule, cp.FiniteSet) for rule in rules)
+        or cp.Problem(cp.Minimize(0), rules).is_mixed_integer()
+    ):
         raise InputError(
             "`constraints` has an integer or boolean variable. Prices are the multipliers of a "
             "convex problem, so every variable must be continuous."
@@ -124,7 +137,7 @@ def _in_conic_form(problem: Any) -> Conic:
 def impose(operator: "Operator", free: Dispatch, segments: Segments) -> Dispatch:
     """The dispatch of `segments` under the constraints of `operator`, given the one `free` of them.
 
-    A copy whose free dispatch meets the constraints keeps it, with multipliers of zero.
+    A copy whose free dispatch meets them with room to spare keeps it, with multipliers of zero.
 
     Raises:
         InputError: If no dispatch meets them.
@@ -132,7 +145,9 @@ def impose(operator: "Operator", free: Dispatch, segments: Segments) -> Dispatch
     market, levels, (copies, periods, _) = operator.market, free.main.levels, free.x.shape
     user = UserRules(operator.constraints, market.case, periods)
     if "flows" in user.used and "borders" in market.column_slices:
-        raise InputError("A zonal market has no flows on lines, so `constraints` cannot limit them.")
+        raise InputError(
+            "A zonal market has no flows on lines, so `constraints` cannot limit them."
+        )
     amounts = {
         "traded": lambda: along_last(free.x, picking(operator.trader, len(market.case.sides))),
         "flows": lambda: free.circuit_flows,
@@ -166,7 +181,9 @@ def _with_days(
         for values, known in zip(full, free.short.solution, strict=True):
             values[~main.solved] = known[0]
     for copy, day in days.items():
-        for values, known in zip(main if day.program.lean or not full else full, day.solution, strict=True):
+        for values, known in zip(
+            main if day.program.lean or not full else full, day.solution, strict=True
+        ):
             values[copy] = known[0]
         main.solved[copy] = day.program.lean
     lean = free.main._replace(solution=main)

@@ -69,7 +69,12 @@ class ConstrainedDay:
     """
 
     def __init__(
-        self, operator: "Operator", user: "UserRules", segments: Segments, levels: Array, free: Dispatch
+        self,
+        operator: "Operator",
+        user: "UserRules",
+        segments: Segments,
+        levels: Array,
+        free: Dispatch,
     ) -> None:
         self.operator, self.user, self.segments, self.levels = operator, user, segments, levels
         self.batch_levels = free.main.levels
@@ -121,8 +126,13 @@ class _Attempt:
         elif name == "shed":
             place[shed] = p.node[shed]
         else:
-            ac, lines = market.circuits.ac, np.flatnonzero(used[:, : market.circuits.ac].any(axis=0))
-            place[own.start : own.start + used.shape[1] - ac] = np.arange(ac, used.shape[1])  # links lead
+            ac, lines = (
+                market.circuits.ac,
+                np.flatnonzero(used[:, : market.circuits.ac].any(axis=0)),
+            )
+            place[own.start : own.start + used.shape[1] - ac] = np.arange(
+                ac, used.shape[1]
+            )  # links lead
             factors = sparse.csr_array(market.network.shift_factors(lines))
             on_nodes = picking(lines, used.shape[1]).T @ factors
             constant = -(self.day.levels[0] @ p.spread) @ on_nodes.T
@@ -131,7 +141,9 @@ class _Attempt:
         on_columns = sparse.csr_array(picking(place, used.shape[1]).T + through_nodes)
         on_columns.data = without_noise(on_columns.data)
         each = sparse.eye_array(periods)
-        columns, nodes = (scaled_rows(used.ravel(), sparse.kron(each, m)) for m in (on_columns, on_nodes))
+        columns, nodes = (
+            scaled_rows(used.ravel(), sparse.kron(each, m)) for m in (on_columns, on_nodes)
+        )
         columns.eliminate_zeros()
         return Measure(columns, nodes, (constant * used).ravel())
 
@@ -139,13 +151,17 @@ class _Attempt:
         """Solves `model`, whose x counts from `base`, with the user's rules."""
         user, self.x = self.day.user, model.x
         meanings = [
-            user.variables[name] == m.on_columns @ model.x + (m.on_columns @ base.ravel() + m.constant)
+            user.variables[name]
+            == m.on_columns @ model.x + (m.on_columns @ base.ravel() + m.constant)
             for name, m in self.measures.items()
         ]
         rules = [*model.problem.constraints, *meanings, *user.rules]
         self.conic = conic = Conic(cp.Problem(model.problem.objective, rules))
         self.status = conic.run_exactly()
-        if self.status is Status.STALLED and np.isfinite(np.r_[conic.answer.x, conic.answer.z]).all():
+        if (
+            self.status is Status.STALLED
+            and np.isfinite(np.r_[conic.answer.x, conic.answer.z]).all()
+        ):
             conic.unpack(conic.answer.x, conic.answer.z)  # the finish may get there, and it checks
             return True
         return self.status is Status.SOLVED
@@ -171,7 +187,10 @@ class _Attempt:
             self.b = self.b - weights[:, place] @ measure.constant
         self.others = np.flatnonzero(others)
         self.on_others = weights[:, self.others]
-        self.rough_others, self.rough_z = np.array(conic.answer.x)[others], np.array(conic.answer.z)[self.rows]
+        self.rough_others, self.rough_z = (
+            np.array(conic.answer.x)[others],
+            np.array(conic.answer.z)[self.rows],
+        )
 
     def finished(self) -> Constrained | None:
         """The answer after an exact finish, or None if that fails its check."""
@@ -184,23 +203,36 @@ class _Attempt:
                 return found
         return None
 
-    def _converged(self, solution: Solution, hold_idle: bool) -> tuple[Solution, Array, Array] | None:
+    def _converged(
+        self, solution: Solution, hold_idle: bool
+    ) -> tuple[Solution, Array, Array] | None:
         others, z, day = self.rough_others, self.rough_z, self.day
         weights = sparse.hstack([self.on_columns, self.on_others], "csr")
         size = CARRIER * day.operator.market.scale
         for _ in range(NEWTON_STEPS):
             # The user's other variables count from where they stand.
             b = self.b - self.on_others @ others
-            near = tangent(self.cones, weights, b, b - self.on_columns @ all_amounts(solution).ravel(), z, hold_idle)
+            near = tangent(
+                self.cones,
+                weights,
+                b,
+                b - self.on_columns @ all_amounts(solution).ravel(),
+                z,
+                hold_idle,
+            )
             springs = np.flatnonzero(near.stiffness)
             if near.multipliers[springs].any() and self.status is not Status.SOLVED:
                 return None  # a held cone rests on Clarabel's own multipliers
-            cost, rise = (np.r_[0 * others, v[springs]] for v in (near.multipliers, near.stiffness / 2))
+            cost, rise = (
+                np.r_[0 * others, v[springs]] for v in (near.multipliers, near.stiffness / 2)
+            )
             free = np.full(len(cost), np.inf)
             ties = Ties(
                 on_columns=near.mix @ self.on_columns,
                 on_nodes=near.mix @ self.on_nodes,
-                on_extra=sparse.hstack([near.mix @ self.on_others, picking(springs, len(near.low)).T], "csr"),
+                on_extra=sparse.hstack(
+                    [near.mix @ self.on_others, picking(springs, len(near.low)).T], "csr"
+                ),
                 low=near.low,
                 high=near.high,
                 extra=np.array([cost, rise, -free, free, 0 * cost + size, 0 * cost]),
@@ -235,7 +267,9 @@ class _Attempt:
         values, multipliers = np.array(conic.answer.x), np.array(conic.answer.z)
         values[self.others], multipliers[self.rows] = others, z
         for name, measure in self.measures.items():
-            values[conic.place(user.variables[name])] = measure.on_columns @ x.ravel() + measure.constant
+            values[conic.place(user.variables[name])] = (
+                measure.on_columns @ x.ravel() + measure.constant
+            )
         conic.unpack(values, multipliers)
         if not user.hold():
             return None

@@ -26,7 +26,9 @@ def no_answer(
     columns, equations, lines = len(p.node), len(engine.equations), len(engine.lines)
     # Each row gains a column that makes up what it misses, and each equation one more.
     makes_up = sparse.block_diag([np.kron([1, -1], np.eye(equations)), -sparse.eye_array(lines)])
-    rows = sparse.hstack([sparse.csr_array(np.vstack([engine.equations, engine.lines])), makes_up], "csr")
+    rows = sparse.hstack(
+        [sparse.csr_array(np.vstack([engine.equations, engine.lines])), makes_up], "csr"
+    )
     cost = np.repeat([0, IMBALANCE, 1], [columns, 2 * equations, lines])
     floored = np.flatnonzero(np.r_[engine.floored, cost[columns:] > 0])
     capped = np.flatnonzero(engine.capped)

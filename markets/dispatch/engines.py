@@ -100,7 +100,9 @@ class Engines:
         self._clarabels = {}
 
 
-def _finished(program: Program, segments: Segments, levels: Array, rough: Solution | None) -> Solution:
+def _finished(
+    program: Program, segments: Segments, levels: Array, rough: Solution | None
+) -> Solution:
     """The compiled solver's answer for one copy, from the multipliers of `rough` if there is one."""
     from .compiled.periods import clear_periods
 

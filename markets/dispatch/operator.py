@@ -113,7 +113,9 @@ class Operator:
         short = None
         if not main.solution.solved.all():
             left, their_levels = pick_periods(segments, levels, *np.nonzero(~main.solution.solved))
-            short = self.engines.solve(self.screening.program(levels, lean=False), left, their_levels)
+            short = self.engines.solve(
+                self.screening.program(levels, lean=False), left, their_levels
+            )
         solved = Dispatch(self.market, main, short)
         if self.constraints is None:
             return solved

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from .program import Program, Segments, Solution, all_amounts, all_segments, column_slices, row_limits
+from .program import (
+    Program,
+    Segments,
+    Solution,
+    all_amounts,
+    all_segments,
+    column_slices,
+    row_limits,
+)
 
 MW_TOLERANCE, PRICE_TOLERANCE = 1e-4, 2e-4
 
@@ -54,4 +62,6 @@ def proven_cost(p: Program, problem: Problem, dual: Array) -> Array:
     limit = np.where(np.abs(dual) > 1e-9, np.where(dual > 0, low, high), 0)
     finite = np.isfinite(x).all(axis=1)
     x = np.nan_to_num(x, posinf=0, neginf=0)
-    return np.where(finite, ((b * x - margin) * x).sum(axis=1) + (dual * limit).sum(axis=1), -np.inf)
+    return np.where(
+        finite, ((b * x - margin) * x).sum(axis=1) + (dual * limit).sum(axis=1), -np.inf
+    )

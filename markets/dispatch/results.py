@@ -173,7 +173,9 @@ class Dispatch:
         market = self.market
         if "borders" in market.column_slices:
             circuits = market.circuits
-            carried = along_last(self.link_flows, (circuits.entering - circuits.leaving)[circuits.ac :])
+            carried = along_last(
+                self.link_flows, (circuits.entering - circuits.leaving)[circuits.ac :]
+            )
             return self._traded + carried - self.amounts("disposal", self.network.nodes)
         if not market.column_slices:
             return self._traded
@@ -222,7 +224,9 @@ class Dispatch:
         in_blocks = along_last(used * circuits.blocks.factor, circuits.of_block)
         wasted = in_blocks - circuits.physical_losses(self.circuit_flows)
         losses = in_blocks.copy()
-        losses[..., circuits.ac :] += self.amounts("links", links) * (1 - circuits.efficiency[circuits.ac :])
+        losses[..., circuits.ac :] += self.amounts("links", links) * (
+            1 - circuits.efficiency[circuits.ac :]
+        )
         return Extended(
             link_flows=self.link_flows,
             losses=losses,
@@ -245,7 +249,9 @@ class Dispatch:
     @cached_property
     def total_shed(self) -> Array:
         """(copies, periods) MW shed at all nodes."""
-        return self._merged(lambda p, s, levels: s.slack[..., p.own.shape[1] :][..., : p.sheds].sum(axis=-1))
+        return self._merged(
+            lambda p, s, levels: s.slack[..., p.own.shape[1] :][..., : p.sheds].sum(axis=-1)
+        )
 
     @cached_property
     def total_load(self) -> Array:

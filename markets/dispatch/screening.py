@@ -109,7 +109,9 @@ class Screening:
         """(nodes,) the least and the most MW that traders and own columns can inject."""
         case, own, nodes = self.market.case, self.market.columns, self.network.nodes
         ends = case.sides * np.array([np.minimum(case.traders.min_mw, 0), self.most])
-        lowest, highest = (np.bincount(case.traders.node, mw, nodes) for mw in np.sort(ends, axis=0))
+        lowest, highest = (
+            np.bincount(case.traders.node, mw, nodes) for mw in np.sort(ends, axis=0)
+        )
         used = slice(self.market.usual if lean else None)
         at_lo, at_hi = (
             scaled_rows(np.clip(bound[used], -ENDLESS, ENDLESS), own.injects[used])

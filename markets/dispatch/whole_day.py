@@ -85,7 +85,9 @@ def finish_day(
         while True:
             count = taken.sum() + tied.sum()
             taken[periods] |= _tight(x[periods] @ p.matrix.T, low[periods], high[periods])
-            tied[rows] |= _tight(on_columns @ x.ravel() + on_extra @ extra, ties.low[rows], ties.high[rows])
+            tied[rows] |= _tight(
+                on_columns @ x.ravel() + on_extra @ extra, ties.low[rows], ties.high[rows]
+            )
             if solved and taken.sum() + tied.sum() == count:
                 break
             day = _EndToEnd(p, periods, taken, ties, np.flatnonzero(tied))
@@ -94,7 +96,9 @@ def finish_day(
     prices = dual @ p.factors + (y @ ties.on_nodes).reshape(len(x), -1)
     offered, slack = np.split(x[None], [p.offered], axis=-1)
     at_segments = prices[None][..., p.node[: p.offered]] * p.side
-    return TiedAnswer(Solution(offered, at_segments, dual[None], slack, rough.solution.solved), y, extra)
+    return TiedAnswer(
+        Solution(offered, at_segments, dual[None], slack, rough.solution.solved), y, extra
+    )
 
 
 def _tight(value: Array, low: Array, high: Array) -> Array:
@@ -140,18 +144,25 @@ class _EndToEnd:
         extra: Array,
     ) -> bool:
         """Starts from the multipliers `dual` and `y`, and writes its answer into the last four."""
-        rows, width = len(self.row_order), len(self.periods) * sum(self.p.factors.shape[1:] + self.p.node.shape)
+        rows, width = (
+            len(self.row_order),
+            len(self.periods) * sum(self.p.factors.shape[1:] + self.p.node.shape),
+        )
         if rows > MOST_ROWS or rows * width > MOST_WEIGHTS:
             return False
         program, at = self._program(levels, limits), (self.periods[self.place], self.row)
-        offers = Segments(*(np.require(v[0, self.periods].reshape(1, 1, -1), float, "CW") for v in segments))
+        offers = Segments(
+            *(np.require(v[0, self.periods].reshape(1, 1, -1), float, "CW") for v in segments)
+        )
         out = empty_solution(program, 1, 1)
         out.dual[0, 0] = np.r_[dual[at], y[self.tied]][self.row_order]
         clear_periods(program, offers, np.ones((1, 1, 1)), out, True)
         amounts = all_amounts(out)[0, np.argsort(self.order)]
         of_periods, extra[self.extra] = np.split(amounts, [len(amounts) - len(self.extra)])
         x[self.periods] = of_periods.reshape(len(self.periods), -1)
-        dual[at], y[self.tied] = np.split(out.dual[0, 0, np.argsort(self.row_order)], [len(self.row)])
+        dual[at], y[self.tied] = np.split(
+            out.dual[0, 0, np.argsort(self.row_order)], [len(self.row)]
+        )
         return bool(out.solved.all())
 
     def _spread_out(self, weights: Array, of_ties: Any) -> Array:
@@ -165,7 +176,9 @@ class _EndToEnd:
 
     def _program(self, levels: Array, limits: tuple[Array, Array]) -> Program:
         p, ties, count, nodes = self.p, self.ties, len(self.periods), len(self.p.region)
-        on_extra = np.pad(ties.on_extra[self.tied][:, self.extra].toarray(), [(len(self.row), 0), (0, 0)])
+        on_extra = np.pad(
+            ties.on_extra[self.tied][:, self.extra].toarray(), [(len(self.row), 0), (0, 0)]
+        )
         matrix = np.hstack([self._spread_out(p.matrix, ties.on_columns), on_extra[self.row_order]])
         matrix, factors = matrix[:, self.order], self._spread_out(p.factors, ties.on_nodes)
         low, high = (

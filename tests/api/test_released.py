@@ -14,8 +14,14 @@ from gridbid.lab import metrics
 from gridbid.lab.record import evaluate
 from helpers import ROOT, SAMPLES, play, started
 
-# Constants of methods that have since been replaced.
-GONE = {"lab.search": {"ROUNDS", "LAST_RADIUS"}, "lab.statistics": {"RESAMPLES"}}
+# The inner parts of methods that have since been replaced.
+GONE = {
+    "lab.search": {"ROUNDS", "LAST_RADIUS"},
+    "lab.statistics": {"RESAMPLES"},
+    "markets.extended": {"TIE_RANGE", "LAST_MW", "ExtendedEngine", "ReserveMarket"},
+    "markets.model": {"least_cost"},
+    "markets.wires": {"value_of"},
+}
 
 
 def test_the_names_flags_and_seeded_results_of_every_release():

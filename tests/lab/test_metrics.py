@@ -85,6 +85,7 @@ def test_the_summary_worked_on_paper():
             "markup": 50 * 90 / 3500,
             "consumer_cost": 15_000,
             "efficiency": 2500 / 3500,
+            "welfare": 150 * 3000 - 3500,
             "balancing_cost": 0,
             "shed": 0,
         }

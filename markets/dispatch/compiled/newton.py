@@ -85,7 +85,7 @@ def update_flows(s: State, n: int) -> None:
     """Brings every row's `flow` up to date with `x` of the first `n` variables."""
     for j in range(n):
         change = s.x[j] - s.counted[j]
-        if abs(change) > 1e-11:
+        if change != 0:
             s.counted[j] = s.x[j]
             for row in range(len(s.flow)):
                 s.flow[row] += change * s.columns[j, row]
@@ -287,6 +287,10 @@ def ascend(s: State, n: int) -> bool:
             largest = max(largest, abs(s.gradient[i]))
         if largest <= TOLERANCE:
             update_flows(s, n)
+            for i in range(s.tally[WORKING]):
+                # Sums of changes drift, and a working row must never look violated.
+                row = s.rows[i]
+                s.flow[row] = (s.high[row] if s.side[i] < 0 else s.low[row]) - s.gradient[i]
             worst, largest = -1, 5 * TOLERANCE
             for row in range(len(s.flow)):
                 excess = max(s.flow[row] - s.high[row], s.low[row] - s.flow[row])

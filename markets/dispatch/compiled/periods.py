@@ -2,7 +2,7 @@
 
 A flat offer has no unique output, so it is given a slope of `TIE_RANGE` over its size. That
 shares ties in proportion to size. A second solve, with the slope pivoted on the first answer,
-takes its effect out of the prices again. The operator's own columns are pivoted once before that,
+takes its effect out of the prices again. The operator's own columns are pivoted before that,
 so that a link's slope does not tilt a tie between the offers at its ends.
 """
 
@@ -19,6 +19,7 @@ from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_sta
 from .prices import EDGE, ambiguity, choose_prices
 
 PRICE_TOLERANCE = 2e-5
+OWN_PIVOTS = 3  # each leaves about a hundredth of the tilt
 A, B, PULL, ANCHOR, PIVOT = range(5)  # the rows of a period's `offer`
 
 
@@ -123,11 +124,11 @@ def _nodal_prices(s: State, p: Program, out: Array) -> None:
 
 
 @inlined
-def _flat_and_inside(s: State, offer: Array, start: int, stop: int) -> bool:
-    found = False
+def _flat_and_inside(s: State, offer: Array, start: int, stop: int) -> int:
+    count = 0
     for j in range(start, stop):
-        found |= (offer[PULL, j] > 0) & (s.lo[j] < s.x[j]) & (s.x[j] < s.hi[j])
-    return found
+        count += (offer[PULL, j] > 0) & (s.lo[j] < s.x[j]) & (s.x[j] < s.hi[j])
+    return count
 
 
 @kernel
@@ -139,15 +140,18 @@ def _solve(s: State, offer: Array, n: int, own: int, slack: int) -> bool:
         offer[PIVOT, j] = offer[ANCHOR, j]
     if not ascend(s, n):
         return False
-    if slack > own and (_flat_and_inside(s, offer, 0, own) or _flat_and_inside(s, offer, slack, n)):
+    for turn in range(OWN_PIVOTS * (slack > own)):
+        # One flat offer alone may have a tied rival that the tilt holds at a bound.
+        if _flat_and_inside(s, offer, 0, own) + _flat_and_inside(s, offer, slack, n) <= (turn > 0):
+            break
         for j in range(own, slack):
-            s.margin[j] += offer[PULL, j] * s.x[j]
-            offer[PIVOT, j] += s.x[j]
+            s.margin[j] += offer[PULL, j] * (offer[ANCHOR, j] + s.x[j] - offer[PIVOT, j])
+            offer[PIVOT, j] = offer[ANCHOR, j] + s.x[j]
         if not ascend(s, n):
             return False
     for j in range(n):
         s.margin[j] += offer[PULL, j] * (s.x[j] - offer[PIVOT, j])
-    return not _flat_and_inside(s, offer, 0, n) or ascend(s, n)
+    return _flat_and_inside(s, offer, 0, n) == 0 or ascend(s, n)
 
 
 @inlined
@@ -238,7 +242,9 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
 
 def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
     here = Path(__file__).parent
-    version = fingerprint(*here.glob("*.py"), here.parent / "program.py", here.parent / "formulation.py")
+    version = fingerprint(
+        *here.glob("*.py"), here.parent / "program.py", here.parent / "formulation.py"
+    )
 
     def compiled(
         program: Program, segments: Segments, levels: Array, out: Solution, warm: bool

@@ -31,7 +31,9 @@ def zone_of(case: Case) -> Array:
     """(nodes,) positions in the zones of `case`. It raises `InputError` if a node has no zone."""
     zones = case.node_zones or ("",) * len(case.node_names)
     if "" in zones:
-        lacking = f"node {case.node_names[zones.index('')]} has none" if any(zones) else "it has none"
+        lacking = (
+            f"node {case.node_names[zones.index('')]} has none" if any(zones) else "it has none"
+        )
         raise InputError(
             f"Zonal clearing needs a zone for each node of {case.name}, and {lacking}. "
             "Fill in the column `zone` of the table `nodes`."
@@ -51,7 +53,9 @@ def borders_of(case: Case) -> Borders:
         strict=True,
     ):
         if start != end:
-            pair, own = ((start, end), [least, most]) if start < end else ((end, start), [-most, -least])
+            pair, own = (
+                ((start, end), [least, most]) if start < end else ((end, start), [-most, -least])
+            )
             limits[pair] = limits.get(pair, np.zeros(2)) + own
     stated = case.zone_limits
     for *sides, mw in zip(stated.start, stated.end, stated.capacity_mw, strict=True):
@@ -60,7 +64,9 @@ def borders_of(case: Case) -> Borders:
     pairs = sorted(limits)
     starts, ends = np.array(pairs, int).reshape(-1, 2).T
     least_mw, most_mw = np.reshape([limits[pair] for pair in pairs], (-1, 2)).T
-    return Borders(tuple(f"{names[a]}-{names[b]}" for a, b in pairs), starts, ends, least_mw, most_mw)
+    return Borders(
+        tuple(f"{names[a]}-{names[b]}" for a, b in pairs), starts, ends, least_mw, most_mw
+    )
 
 
 def add_zones(market: Formulation) -> None:

@@ -4,12 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from angle_model import (
+    SHORTAGE,
+    angle_model,
+    is_feasible,
+    random_case,
+    random_tables,
+    solve,
+    unique_price,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gridbid
-from angle_model import SHORTAGE, angle_model, is_feasible, random_case, random_tables, solve, unique_price
 from gridbid.markets.dispatch.circuits import circuits_of
 from gridbid.markets.dispatch.parts.zones import borders_of
 from helpers import ENGINES
@@ -88,7 +96,9 @@ def check_ledger(seed):
     }
     loops = np.r_[circuits.network.loop_flows, 0 * case.links.cost]
     ledger["phase shifters"] = -extended.constraint_prices @ (circuits.constraints.on_flows @ loops)
-    ledger["phase shifters"] -= result.solved.shadows("losses")[0] @ loops[np.unique(case.losses.circuit)]
+    ledger["phase shifters"] -= (
+        result.solved.shadows("losses")[0] @ loops[np.unique(case.losses.circuit)]
+    )
     assert_allclose(sum(ledger.values()), 0, atol=0.02 + 1e-7 * np.abs(result.load_payment).max())
     consumed = result.demand - result.shed + result.spill + extended.disposal
     used = consumed.sum(axis=1) + result.bought.sum(axis=1) + extended.losses.sum(axis=1)
@@ -107,7 +117,9 @@ def check_order(seed):
         for name in ("branches", "links", "losses", "constraints", "reserve")
     }
     shuffled["generators"], shuffled["demand"] = tables["generators"][::-1], tables["demand"]
-    one, other = (cleared(gridbid.case_from_tables(**t), engine="compiled") for t in (tables, shuffled))
+    one, other = (
+        cleared(gridbid.case_from_tables(**t), engine="compiled") for t in (tables, shuffled)
+    )
     assert (one is None) == (other is None)
     if one:
         assert_allclose(one.dispatch, other.dispatch[:, ::-1], atol=0.01)
@@ -155,7 +167,13 @@ def check_zones(seed):
         nodes=[{"name": name} for name in names],
         demand=tables["demand"],
         links=[
-            {"name": name, "from": names[start], "to": names[end], "min_mw": least, "capacity_mw": most}
+            {
+                "name": name,
+                "from": names[start],
+                "to": names[end],
+                "min_mw": least,
+                "capacity_mw": most,
+            }
             for name, start, end, least, most in zip(*borders, strict=True)
         ],
         **{
@@ -163,12 +181,17 @@ def check_zones(seed):
             for kind in ("generators", "buyers", "loads")
         },
     )
-    zonal, plain = cleared(case, congestion="zonal", engine=ENGINES[seed % 2]), cleared(merged, engine="compiled")
+    zonal, plain = (
+        cleared(case, congestion="zonal", engine=ENGINES[seed % 2]),
+        cleared(merged, engine="compiled"),
+    )
     assert (zonal is None) == (plain is None)
     if zonal:
         assert_allclose(total_cost(zonal), total_cost(plain), rtol=1e-6, atol=1e-3)
         assert_allclose(zonal.traded, plain.traded, atol=0.01)
-        assert_allclose(zonal.prices, zonal.zone_prices[:, np.searchsorted(names, case.node_zones)], atol=1e-9)
+        assert_allclose(
+            zonal.prices, zonal.zone_prices[:, np.searchsorted(names, case.node_zones)], atol=1e-9
+        )
         loaded = plain.demand > 0
         assert_allclose(zonal.zone_prices[loaded], plain.prices[loaded], atol=0.001)
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import gridbid
 from gridbid import clear
 from gridbid.lab.papers.transmission_rights import random_grid
-from gridbid.markets.dispatch.flows import circuits_of
-from helpers import make_case, random_market, tables_case
+from gridbid.markets.dispatch.circuits import circuits_of
+from helpers import ENGINES, tables_case
 
 LINE = [{"from": "A", "to": "B", "reactance": 1, "capacity_mw": 100}]
 BLOCKS = [{"branch": "A-B", "mw": 50, "loss_factor": f} for f in (0.1, 0.2)]
@@ -66,14 +66,44 @@ def test_n_minus_1_limits_keep_the_other_line_safe():
     assert_allclose(clear(case).flows, [[50, 50]])
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 2**32))
-def test_with_no_optional_part_it_is_the_plain_auction(seed):
-    units, demand, lines = random_market(seed, minimums=False)
-    case = make_case(units, np.array(demand) + 10, lines)
-    plain, full = clear(case, engine="compiled"), clear(case, constraints=lambda model: [])
-    assert_allclose(full.dispatch, plain.dispatch, atol=0.02)
-    assert_allclose(full.load_payment, plain.load_payment, rtol=1e-4, atol=1)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_link_with_an_efficiency_and_a_cost(engine):
+    link = {"name": "DC", "from": "A", "to": "B", "capacity_mw": 200, "efficiency": 0.8, "cost": 2}
+    with pytest.warns(gridbid.InputWarning, match="DC can run in reverse"):
+        tables_case([("A", 200, 10)], {"B": 80}, links=[link])
+    result = clear(
+        tables_case([("A", 200, 10)], {"B": 80}, links=[link | {"min_mw": 0}]), engine=engine
+    )
+    assert_allclose(result.prices, [[10, 15]])
+    assert_allclose([result.extended.link_flows, result.extended.losses], [[[100]], [[20]]])
+    assert_allclose(result.cost, 1200)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_equal_offers_share_by_capacity_across_a_link(engine):
+    link = [{"name": "DC", "from": "A", "to": "B", "capacity_mw": 500}]
+    case = tables_case([("A", 300, 10), ("B", 100, 10)], {"B": 200}, links=link)
+    assert_allclose(clear(case, engine=engine).dispatch, [[150, 50]], atol=1e-5)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("ways", ["CA", "AC", "AC CD", "DC CA", "AC DC", "CA CD"])
+def test_nodes_behind_idle_one_way_links_have_no_absurd_price(ways, engine):
+    links = [
+        {"name": w, "from": w[0], "to": w[1], "capacity_mw": 50, "min_mw": 0} for w in ways.split()
+    ]
+    prices = clear(tables_case([("A", 200, 10)], {"A": 100}, links=links), engine=engine).prices[0]
+    assert_allclose(prices[:2], 10, atol=1e-4)
+    assert ((prices > -1e-4) & (prices < 10.0001)).all()
+
+
+def test_links_that_gain_without_end_are_named_as_the_cause():
+    loop = [
+        {"name": n, "from": a, "to": b, "capacity_mw": np.inf, "min_mw": 0, "cost": -1}
+        for n, a, b in ["1AB", "2BA"]
+    ]
+    with pytest.raises(gridbid.InputError, match="no lower bound"):
+        clear(tables_case([("A", 200, 10)], {"B": 100}, links=loop))
 
 
 @settings(max_examples=25)
@@ -104,7 +134,6 @@ def test_two_islands_uses_every_part():
         extended.constraint_prices,
     ):
         assert np.abs(values).max() > 0.1
-    with pytest.raises(ValueError, match="does not cover losses, HVDC links"):
-        clear(case, engine="compiled")
+    assert_allclose(clear(case, engine="compiled").prices, clear(case).prices, atol=1e-6)
     calm = replace(case, settings=case.settings.model_copy(update={"n_minus_1": False}))
     assert clear(calm).cost.sum() <= clear(case).cost.sum() + 1e-6
