@@ -1,7 +1,8 @@
 """Time and memory of `DayAhead-v0` on generated grids: `python benchmarks/scale.py [NODES...]`.
 
 Each grid has Great Britain's proportions: 1.4 branches, 0.75 loads and 0.37 generators a node.
-Each size and engine runs in a fresh process, with all agents acting at random.
+Each size is played without links and with them. Each size and engine runs
+in a fresh process, with all agents acting at random.
 """
 
 import os
@@ -22,6 +23,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 import gridbid
+from gridbid.cases.components import Links
 
 
 def generate(nodes):
@@ -69,6 +71,14 @@ def generate(nodes):
     return replace(case, branches=replace(case.branches, capacity_mw=limit))
 
 
+def with_links(case):
+    """The case with five links, each between two nodes drawn at random."""
+    count, nodes = 5, len(case.node_names)
+    start, end = np.random.default_rng(0).choice(nodes, (2, count), replace=False)
+    mw, names = np.full(count, 500.0), tuple(f"DC{i}" for i in range(count))
+    return replace(case, links=Links(names, start, end, -mw, mw, np.zeros(count, bool)))
+
+
 def measure(folder, engine):
     warm_up = gridbid.parallel_env("DayAhead-v0", engine=engine)  # loads the libraries
     warm_up.reset()
@@ -86,7 +96,7 @@ def measure(folder, engine):
     )
     binding = np.count_nonzero(env.game.outcome.result.shadow_prices, axis=-1).mean()
     print(
-        f"{len(env.game.case.node_names):>6,} nodes, {engine:<9} load {setup:5.2f} s, "
+        f"{len(env.game.case.node_names):>6,} nodes, {len(env.game.case.links.names):>2} links, {engine:<9} load {setup:5.2f} s, "
         f"first day {steps[0]:6.2f} s, "
         f"then {np.median(steps[1:]):6.3f} s a day, {megabytes:5.0f} MB, {binding:.0f} lines bind"
     )
@@ -96,7 +106,10 @@ if sys.argv[1:2] == ["--measure"]:
     measure(*sys.argv[2:])
 else:
     for size in map(int, sys.argv[1:] or [500, 1500, 5000]):
-        with tempfile.TemporaryDirectory() as folder:
-            gridbid.export_case(generate(size), folder)
-            for engine in ("compiled", "clarabel"):
-                subprocess.run([sys.executable, __file__, "--measure", folder, engine], check=True)
+        for case in (plain := generate(size), with_links(plain)):
+            with tempfile.TemporaryDirectory() as folder:
+                gridbid.export_case(case, folder)
+                for engine in ("compiled", "clarabel"):
+                    subprocess.run(
+                        [sys.executable, __file__, "--measure", folder, engine], check=True
+                    )

@@ -37,7 +37,7 @@ def plain_days(name, model=plain.day_ahead):
     case, rng = game.case, np.random.default_rng(0)
 
     def day():
-        values = game.decode(rng.uniform(-1, 1, (1, len(game.agents), 2)))
+        values = game.decode(rng.uniform(-1, 1, (1, len(game.agents), *game.action_space.shape)))
         offers = game.curve(values["low"][0, 0], values["high"][0, 0])
         levels = case.loads.levels[rng.integers(case.days)]
         # The plain model cannot shed load, and now and then fails. Such a day counts as done.

@@ -1,6 +1,7 @@
 """The auction, stated in cvxpy and solved by Clarabel. This is the definition of the market."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -25,6 +26,7 @@ QUICK = {
 }
 # A bound this many times an own column's size would only spoil the scaling. The finish applies it.
 OUT_OF_REACH = 3.0
+PARALLEL = 0.97  # the cosine between rows of one family
 ALL = slice(None)
 
 
@@ -165,7 +167,7 @@ class ClarabelEngine:
         small = max(self.lines.size, a.size) <= SMALL
         watched = np.full(room.shape, small)
         if not small:
-            watched = _merit_order(self.program, day) @ self.lines.T > room
+            watched = self._worst(_merit_order(self.program, day) @ self.lines.T - room)
         x, price, shadow = np.zeros_like(a), np.zeros_like(need), np.zeros_like(room)
         # One period that plainly needs shedding would make the whole problem infeasible.
         todo = possible = self._possible(day)
@@ -194,11 +196,37 @@ class ClarabelEngine:
                 shadow[now] = model.limits[0].dual_value
             spare = room - x @ self.lines.T
             over = (spare < -OVERLOAD) & ~watched & possible[:, None]
+            over = self._worst(-spare * over) if over.any() else over
             watched, todo = watched | over, over.any(axis=1)
             if extension and todo.any():
                 todo = possible  # its constraints may span the periods
         # An interior-point method leaves a small multiplier even on a line with room to spare.
         return x, price, np.where(shadow > spare / mw, shadow, 0)
+
+    @cached_property
+    def _families(self) -> tuple[Array, Array, Array]:
+        """The family of each of `lines`, their order by family, and where each family starts in it."""
+        length = np.linalg.norm(self.lines, axis=1, keepdims=True)
+        unit, family = self.lines / np.maximum(length, 1e-12), np.full(len(self.lines), -1)
+        for line in range(len(family)):
+            if family[line] < 0:
+                family[(family < 0) & (unit @ unit[line] > PARALLEL)] = family[line] = (
+                    family.max() + 1
+                )
+        order = np.argsort(family, kind="stable")
+        return family, order, np.flatnonzero(np.diff(family[order], prepend=-1))
+
+    def _worst(self, excess: Array) -> Array:
+        """(periods, lines): the limit that is passed most in each family of nearly parallel ones.
+
+        One line's N-1 limits are such a family, and meeting the worst usually meets them all.
+        """
+        if not excess.size:
+            return excess > 0
+        family, order, starts = self._families
+        return (excess > 0) & (
+            excess == np.maximum.reduceat(excess[:, order], starts, axis=1)[:, family]
+        )
 
     def _possible(self, day: Periods) -> Array:
         """(periods,): whether each row, taken alone, can be met."""

@@ -273,6 +273,32 @@ def line_search(s: State, n: int, slope: float, longest: float) -> float:
 
 
 @kernel
+def shift_margins(s: State, n: int, shift: Array) -> None:
+    """Adds `shift` to the margins of a solved problem, and moves the multipliers to make up for it.
+
+    Left to `ascend`, flat offers would first jump to their bounds, and each take a step to return.
+    """
+    list_free(s, n, 0.0)
+    factor(s)
+    largest = 0.0
+    for i in range(s.tally[WORKING]):
+        s.gradient[i] = 0.0
+        for f in range(s.tally[FREE]):
+            j = s.free[f]
+            s.gradient[i] -= s.matrix[s.rows[i], j] * s.gain[j] * shift[j]
+        largest = max(largest, abs(s.gradient[i]))
+    usable = find_direction(s, largest)
+    for i in range(s.tally[WORKING]):
+        usable &= s.side[i] * (s.y[s.rows[i]] + s.direction[i]) >= 0
+    if usable:
+        price_moves(s, n, True)
+        for i in range(s.tally[WORKING]):
+            s.y[s.rows[i]] += s.direction[i]
+    for j in range(n):
+        s.margin[j] += shift[j] + (s.move[j] if usable else 0.0)
+
+
+@kernel
 def ascend(s: State, n: int) -> bool:
     """Solves for the first n variables from the present multipliers. False if it cannot."""
     for _ in range(200 + 20 * len(s.lower)):

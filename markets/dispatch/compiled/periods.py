@@ -15,12 +15,12 @@ from ....core.arrays import Array
 from ..formulation import TIE_RANGE
 from ..program import Program, Segments, Solution
 from .jit import allocating, announced, cached, fingerprint, inlined, kernel, row_of
-from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state
+from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state, shift_margins
 from .prices import EDGE, ambiguity, choose_prices
 
 PRICE_TOLERANCE = 2e-5
 OWN_PIVOTS = 3  # each leaves about a hundredth of the tilt
-A, B, PULL, ANCHOR, PIVOT = range(5)  # the rows of a period's `offer`
+A, B, PULL, ANCHOR, PIVOT, SHIFT = range(6)  # the rows of a period's `offer`
 
 
 @inlined
@@ -132,26 +132,35 @@ def _flat_and_inside(s: State, offer: Array, start: int, stop: int) -> int:
 
 
 @kernel
-def _solve(s: State, offer: Array, n: int, own: int, slack: int) -> bool:
-    """Solves for n columns, of which those from `own` up to `slack` are the operator's own."""
+def _solve(s: State, offer: Array, n: int, own: int, slack: int, unpivoted: Array) -> bool:
+    """Solves for n columns, of which those from `own` up to `slack` are the operator's own.
+
+    If there are any such, it leaves the multipliers from before any pivot in `unpivoted`.
+    """
     _prices(s, n, s.margin)
     for j in range(n):
         s.margin[j] -= offer[A, j] - offer[PULL, j] * offer[ANCHOR, j]
         offer[PIVOT, j] = offer[ANCHOR, j]
     if not ascend(s, n):
         return False
+    for row in range(len(s.y) * (slack > own)):
+        unpivoted[row] = s.y[row]
     for turn in range(OWN_PIVOTS * (slack > own)):
         # One flat offer alone may have a tied rival that the tilt holds at a bound.
         if _flat_and_inside(s, offer, 0, own) + _flat_and_inside(s, offer, slack, n) <= (turn > 0):
             break
-        for j in range(own, slack):
-            s.margin[j] += offer[PULL, j] * (offer[ANCHOR, j] + s.x[j] - offer[PIVOT, j])
-            offer[PIVOT, j] = offer[ANCHOR, j] + s.x[j]
+        for j in range(n):
+            pivot = offer[ANCHOR, j] + s.x[j] * (own <= j < slack)
+            offer[SHIFT, j], offer[PIVOT, j] = offer[PULL, j] * (pivot - offer[PIVOT, j]), pivot
+        shift_margins(s, n, offer[SHIFT])
         if not ascend(s, n):
             return False
+    if _flat_and_inside(s, offer, 0, n) == 0:
+        return True
     for j in range(n):
-        s.margin[j] += offer[PULL, j] * (s.x[j] - offer[PIVOT, j])
-    return _flat_and_inside(s, offer, 0, n) == 0 or ascend(s, n)
+        offer[SHIFT, j] = offer[PULL, j] * (s.x[j] - offer[PIVOT, j])
+    shift_margins(s, n, offer[SHIFT])
+    return ascend(s, n)
 
 
 @inlined
@@ -193,7 +202,8 @@ def _optimal(s: State, offer: Array, n: int) -> bool:
 def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: bool) -> None:
     s = new_state(p.matrix, p.columns, p.equations)
     n, rows = len(p.node), len(p.low)
-    offer, cold = np.zeros((5, n)), np.zeros(rows)
+    offer, cold = np.zeros((6, n)), np.zeros(rows)
+    unpivoted = np.zeros(rows)
     _load_own(s, p, offer)
     demand, must_run = np.zeros(p.spread.shape[1]), np.zeros(p.spread.shape[1])
     by_period = max(
@@ -213,13 +223,16 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
                 _load_offers(s, offer, segments, copy, t)
             if warm or not good:
                 _start(s, p, dual if warm else cold)
+            elif p.own.shape[1] > 0:
+                # At the true prices every own column would start from a bound, a step away each.
+                _start(s, p, unpivoted)
             _load_limits(s, p, level)
             if not p.lean:
                 _nodal_demand(p, level, demand)
                 _load_slack(s, p, offer, demand, must_run)
 
-            good = _solve(s, offer, n, p.offered, p.offered + p.own.shape[1])
-            ways = ambiguity(s, n) if good else 0
+            good = _solve(s, offer, n, p.offered, p.offered + p.own.shape[1], unpivoted)
+            ways = ambiguity(s, n, p.reach) if good else 0
             if ways > 0:
                 _nodal_demand(p, level, demand)
                 good = choose_prices(s, p, offer[A], offer[B], demand, ways)

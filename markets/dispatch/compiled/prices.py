@@ -20,11 +20,15 @@ FAR = 30.0  # the target price, in shortage prices
 EMPTY_WEIGHT = 1e-3  # of all nodes together, before their load
 DUAL_WEIGHT = 1e-6  # splits the shadow price evenly between lines that bind as one
 MOST_TURNS = 4
+LARGEST_WEIGHT = 1e4
 
 
 @inlined
-def ambiguity(s: State, n: int) -> int:
-    """The number of directions in which the multipliers can move with no change in dispatch."""
+def ambiguity(s: State, n: int, reach: Array) -> int:
+    """The number of directions in which the multipliers can move with no change in dispatch.
+
+    It is 0 too if none can move a price, as the `reach` of its row is 0, and all are at zero.
+    """
     for row in range(len(s.flow)):
         at_low = s.flow[row] < s.low[row] + EDGE
         if at_low or s.flow[row] > s.high[row] - EDGE:
@@ -35,10 +39,14 @@ def ambiguity(s: State, n: int) -> int:
                 add_row(s, row, 1.0 if at_low else -1.0)
     list_free(s, n, EDGE)
     factor(s)
-    dependent = 0
+    dependent, matters = 0, False
     for i in range(s.tally[WORKING]):
-        dependent += s.lower[i, i] == 0
-    return dependent
+        if s.lower[i, i] == 0:
+            dependent += 1
+            matters |= (reach[s.rows[i]] > 0) | (s.y[s.rows[i]] != 0)
+            for earlier in range(i):
+                matters |= s.lower[i, earlier] != 0
+    return dependent * matters
 
 
 @allocating
@@ -170,21 +178,24 @@ def _project(
         for j in range(n + k):
             if abs(columns[way, j]) < 1e-11 * size:
                 columns[way, j] = 0.0
-    matrix = np.zeros((n + k, ways))
+    matrix, scale = np.zeros((n + k, ways)), np.ones(n + k)
     for j in range(n + k):
+        # A row with huge weights could not be met to the solver's absolute tolerance.
         for way in range(ways):
-            matrix[j, way] = columns[way, j]
+            scale[j] = max(scale[j], abs(columns[way, j]) / LARGEST_WEIGHT)
+        for way in range(ways):
+            matrix[j, way] = columns[way, j] = columns[way, j] / scale[j]
     q = new_state(matrix, columns, 0)
     for j in range(n):
         shortfall = a[j] + 2 * b[j] * s.x[j]
         for i in range(k):
             shortfall -= s.y[s.rows[i]] * p.matrix[s.rows[i], j]
-        q.low[j] = min(shortfall, 0.0) if s.x[j] > s.lo[j] + EDGE else -np.inf
-        q.high[j] = max(shortfall, 0.0) if s.x[j] < s.hi[j] - EDGE else np.inf
+        q.low[j] = min(shortfall, 0.0) / scale[j] if s.x[j] > s.lo[j] + EDGE else -np.inf
+        q.high[j] = max(shortfall, 0.0) / scale[j] if s.x[j] < s.hi[j] - EDGE else np.inf
     for i in range(k):
         y = s.y[s.rows[i]]
-        q.low[n + i] = min(-y, 0.0) if s.side[i] > 0 else -np.inf
-        q.high[n + i] = max(-y, 0.0) if s.side[i] < 0 else np.inf
+        q.low[n + i] = min(-y, 0.0) / scale[n + i] if s.side[i] > 0 else -np.inf
+        q.high[n + i] = max(-y, 0.0) / scale[n + i] if s.side[i] < 0 else np.inf
     for way in range(ways):
         q.gain[way], q.root_gain[way], q.lo[way], q.hi[way] = 1.0, 1.0, -1e12, 1e12
         for c in range(nodes + k):
@@ -192,6 +203,6 @@ def _project(
     if not ascend(q, ways):
         return False
     for i in range(k):
-        y = s.y[s.rows[i]] + q.flow[n + i]
+        y = s.y[s.rows[i]] + q.flow[n + i] * scale[n + i]
         s.y[s.rows[i]] = 0.0 if s.side[i] * y < 0 else y
     return True
