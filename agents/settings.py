@@ -42,7 +42,7 @@ class Training(Schema):
     copies: int = Field(16, ge=1)
     """How many copies of the market are played at once."""
     engine: str = "compiled"
-    """Or `"clarabel"`, which a case with optional parts needs."""
+    """Or `"clarabel"`, which added `constraints` need."""
     shared: bool = True
     """One network for all the learners. Otherwise each has its own, and they learn together."""
     myopic: bool = True

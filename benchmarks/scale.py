@@ -94,9 +94,11 @@ def measure(folder, engine):
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
+    case = env.game.case
     binding = np.count_nonzero(env.game.outcome.result.shadow_prices, axis=-1).mean()
     print(
-        f"{len(env.game.case.node_names):>6,} nodes, {len(env.game.case.links.names):>2} links, {engine:<9} load {setup:5.2f} s, "
+        f"{len(case.node_names):>6,} nodes, {len(case.links.names)} links, {engine:<9} "
+        f"load {setup:5.2f} s, "
         f"first day {steps[0]:6.2f} s, "
         f"then {np.median(steps[1:]):6.3f} s a day, {megabytes:5.0f} MB, {binding:.0f} lines bind"
     )

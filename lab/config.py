@@ -143,7 +143,7 @@ class Benchmark(Schema):
     """The held-out days that each job plays after its training."""
     search_days: int | None = Field(None, ge=0)
     """How many of those are searched for best replies. 0 turns the search off. By default all, but
-    where only Clarabel can clear the case 3, and in `train` 0.
+    with added `constraints` 3, and in `train` 0.
     """
     candidates: int = Field(600, ge=20)
     """The offers that the search tries for each agent and day, per two numbers of an offer.

@@ -110,7 +110,7 @@ class SpoImpact(MarketBidder):
         offers, roles = self.seats.offers, self._roles(market)
         floor, cap = (limit[self.used][..., roles[0]] for limit in (offers.floor, offers.cap))
         if self.form == "quantity" and market == "day_ahead":
-            floor, cap = -np.inf, np.inf
+            floor, cap = floor - np.inf, cap + np.inf
         # All prices beyond the floor or cap accept the same offers.
         price = np.clip(self.observed_prices(market, observations), floor, cap)
         volume, load = self._volumes(market, observations), self.load[:, None]

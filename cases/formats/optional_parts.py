@@ -39,8 +39,8 @@ def read_zone_limits(table: Table | None, zones: Sequence[str]) -> ZoneLimits:
     """The limits in `table` on the borders between `zones`, or none if there is no table."""
     if table is None:
         return ZoneLimits()
-    for end in ("from", "to"):
-        table.lookup(end, zones, "zone")
+    for column in ("from", "to"):
+        table.lookup(column, zones, "zone")
     start, end = table.names("from", False), table.names("to", False)
     capacity = table.limits("capacity_mw")
     table.require("capacity_mw", ~(capacity < 0), "must not be negative")

@@ -148,7 +148,7 @@ def impose(operator: "Operator", free: Dispatch, segments: Segments) -> Dispatch
         raise InputError(
             "A zonal market has no flows on lines, so `constraints` cannot limit them."
         )
-    amounts = {
+    amounts: dict[str, Callable[[], Array]] = {
         "traded": lambda: along_last(free.x, picking(operator.trader, len(market.case.sides))),
         "flows": lambda: free.circuit_flows,
         "shed": lambda: free.shed,

@@ -62,7 +62,9 @@ def tangent(cones: Cones, weights: Any, b: Array, s: Array, z: Array, hold_idle:
     # Each piece is its mix, whether each row is an equation, a multiplier, a stiffness and a shift.
     rows = np.arange(cones.linear)
     binds = (rows < cones.zero) | (np.abs(z[rows]) * size[rows] ** 2 > s[rows])
-    pieces = [(sparse.eye_array(len(rows)), rows < cones.zero, -z[rows] * binds, 0.0, 0.0)]
+    pieces: list[tuple[Any, ...]] = [
+        (sparse.eye_array(len(rows)), rows < cones.zero, -z[rows] * binds, 0.0, 0.0)
+    ]
     start = cones.linear
     for count in cones.second_order:
         own = slice(start, start := start + count)

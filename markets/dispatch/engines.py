@@ -69,7 +69,7 @@ class Engines:
         rough = self.clarabel(program, quick=True).solve(segments, levels)
         exact = _finished(program, segments, levels, rough)
         for period in np.flatnonzero(~exact.solved[0] & (not program.lean)):
-            alone = self._with_care(program, *pick_periods(segments, levels, 0, period[None]))
+            alone = self._with_care(program, *pick_periods(segments, levels, 0, np.array([period])))
             for final, values in zip(exact, alone, strict=True):
                 final[0, period] = values[0, 0]
         return exact

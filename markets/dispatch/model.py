@@ -197,7 +197,7 @@ class ClarabelEngine:
             spare = room - x @ self.lines.T
             over = (spare < -OVERLOAD) & ~watched & possible[:, None]
             over = self._worst(-spare * over) if over.any() else over
-            watched, todo = watched | over, over.any(axis=1)
+            watched, todo = watched | over, np.asarray(over.any(axis=1))
             if extension and todo.any():
                 todo = possible  # its constraints may span the periods
         # An interior-point method leaves a small multiplier even on a line with room to spare.

@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, p: Program, segments: Segments, levels: Array) -> "Problem":
         """The numbers of `p` for one copy's `segments` and demand `levels`."""
-        return cls(*all_segments(p, segments, levels), *row_limits(p, segments, levels))
+        return cls._make([*all_segments(p, segments, levels), *row_limits(p, segments, levels)])
 
 
 def conditions_hold(p: Program, problem: Problem, answer: Solution) -> Array:
@@ -47,7 +47,7 @@ def _complementary(value: Array, low: Array, high: Array, gain: Array) -> Array:
     within = (value >= low - MW_TOLERANCE) & (value <= high + MW_TOLERANCE)
     no_rise = (gain <= PRICE_TOLERANCE) | (value >= high - 10 * MW_TOLERANCE)
     no_fall = (gain >= -PRICE_TOLERANCE) | (value <= low + 10 * MW_TOLERANCE)
-    return (within & no_rise & no_fall).all(axis=1)
+    return np.asarray((within & no_rise & no_fall).all(axis=1))
 
 
 def proven_cost(p: Program, problem: Problem, dual: Array) -> Array:

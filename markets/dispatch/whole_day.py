@@ -152,7 +152,7 @@ class _EndToEnd:
             return False
         program, at = self._program(levels, limits), (self.periods[self.place], self.row)
         offers = Segments(
-            *(np.require(v[0, self.periods].reshape(1, 1, -1), float, "CW") for v in segments)
+            *(np.require(v[0, self.periods].reshape(1, 1, -1), float, ("C", "W")) for v in segments)
         )
         out = empty_solution(program, 1, 1)
         out.dual[0, 0] = np.r_[dual[at], y[self.tied]][self.row_order]

@@ -67,13 +67,11 @@ def test_the_environment_charges_what_the_command_does():
 @pytest.mark.parametrize(
     "name", ["TwoSettlement-v0", "TransmissionRights-v0", "BeneficiaryPays-v0"]
 )
-def test_two_islands_runs_on_clarabel_only(name):
-    env = started(name, case="two_islands")
+def test_two_islands_plays_alike_on_both_engines(name):
+    one, other = (started(name, case="two_islands", engine=e) for e in ("clarabel", "compiled"))
     for _ in range(2):
-        rewards = play(env, {"gen_0": np.full(env.action_space("gen_0").shape, 0.2)})[1]
-        assert np.isfinite(list(rewards.values())).all()
-    with pytest.raises(ValueError, match='engine="clarabel"'):
-        started(name, case="two_islands", engine="compiled")
+        actions = {"gen_0": np.full(one.action_space("gen_0").shape, 0.2)}
+        assert play(one, actions)[1] == pytest.approx(play(other, actions)[1], abs=1e-6)
 
 
 def test_speculators_price_a_right_at_its_recent_payout():
