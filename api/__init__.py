@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .cases.case import Case
     from .cases.formats.export import export_case
     from .cases.formats.folder import case_from_tables
+    from .cases.formats.published import read_prices
     from .cases.load import load_case
     from .cases.scenario import Shock
     from .envs.adapters.pettingzoo import aec_env, parallel_env
@@ -41,6 +42,7 @@ _MODULES = {
     "markets.offers": ["Offers"],
     "cases.formats.export": ["export_case"],
     "cases.formats.folder": ["case_from_tables"],
+    "cases.formats.published": ["read_prices"],
     "markets.curtailment": ["clear_curtailment"],
     "markets.real_time": ["clear_real_time"],
 }
@@ -64,6 +66,7 @@ __all__ = [
     "load_case",
     "make_policy",
     "parallel_env",
+    "read_prices",
     "register_game",
     "register_policy",
     "register_pricing",

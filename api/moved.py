@@ -85,6 +85,11 @@ NAMES = {
         "cases.settings": "Noise Settings=CaseSettings",
         "cases.components": "step_height step_area Rows rows_of",
     },
+    "cases.formats.history": {"cases.formats.published": "read_prices"},
+    "cases.formats.pypsa": {
+        "cases.formats.pypsa.standard_types": "LINE_TYPES",
+    },
+    "cases.tables.series": {"cases.tables.profiles": "DAY_TYPES read_profiles"},
     "cases.tables.text": {"core.schema": "Schema Names PLAINER S validate"},
     "cases.wind": {
         "cases.formats.wind_folder": "REQUIRED OPTIONAL PEAK_PER_MW eight_profiles read_plants"

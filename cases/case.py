@@ -13,6 +13,7 @@ from .components import (
     Branches,
     Buyers,
     Constraints,
+    CostChanges,
     Links,
     Loads,
     LossBlocks,
@@ -62,6 +63,7 @@ class Case(Frozen):
         buyer_availability: The buyers whose capacity varies over time.
         node_zones: Each node's price zone, blank where it has none. It may be empty.
         zone_limits: The borders whose limit is not the sum of their lines' and links'.
+        cost_changes: The units whose cost varies over time.
 
     Example:
         >>> import gridbid
@@ -90,6 +92,7 @@ class Case(Frozen):
     buyer_availability: Availability = field(default_factory=Availability)
     node_zones: tuple[str, ...] = ()
     zone_limits: ZoneLimits = field(default_factory=ZoneLimits)
+    cost_changes: CostChanges = field(default_factory=CostChanges)
 
     def __repr__(self) -> str:
         return (
@@ -180,7 +183,9 @@ class Case(Frozen):
         """
         if self.settings.offer_cap is not None:
             return self.settings.offer_cap
-        dearest = float(self.units.marginal_cost(self.units.available_mw).max())
+        highest = self.units.marginal_cost(self.units.available_mw)
+        highest[self.cost_changes.unit] += self.cost_changes.change.max(axis=(0, 1))
+        dearest = float(highest.max())
         return max(min(max(100.0, 3 * dearest), self.shortage_price), self.offer_floor + 1)
 
     @cached_property
@@ -203,6 +208,16 @@ class Case(Frozen):
         return side_by_side(
             [selling, _capacity_on(self.buyers.mirrored(), self.buyer_availability, days)]
         )
+
+    def cost_change_on(self, days: Array | int) -> Array | None:
+        """(days, periods, traders) per MWh on top of `cost_a` on these `days`, or None if no cost varies."""
+        varying = self.cost_changes
+        if not len(varying.unit):
+            return None
+        own = varying.change[np.atleast_1d(days) % len(varying.change)]
+        change = np.zeros((*own.shape[:2], len(self.sides)))
+        change[..., varying.unit] = own
+        return change
 
     def with_daily_shape(self) -> "Case":
         """The case with its single period as the peak of a typical day of 24 hours.

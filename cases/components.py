@@ -13,6 +13,7 @@ __all__ = [
     "Branches",
     "Buyers",
     "Constraints",
+    "CostChanges",
     "Links",
     "Loads",
     "LossBlocks",
@@ -158,6 +159,19 @@ class Availability(Frozen):
     share: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
 
 
+@dataclass(frozen=True, eq=False)
+class CostChanges(Frozen):
+    """The units whose marginal cost varies over time, as with the price of fuel.
+
+    Attributes:
+        unit: (varying units,) positions in the case's units.
+        change: (days or 1, periods, varying units) per MWh, on top of each one's `cost_a`.
+    """
+
+    unit: Array = field(default_factory=lambda: np.zeros(0, int))
+    change: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
+
+
 Rows = TypeVar("Rows", bound=Frozen)
 
 
@@ -274,6 +288,8 @@ class Links(Frozen):
         efficiency: (links,) MW that reach `end` for each MW of flow at `start`. By default 1.
         cost: (links,) money per MWh of flow. By default 0. Both are linear in the signed flow, as
             in PyPSA and MATPOWER. For losses in both directions, use `LossBlocks`.
+        cost_b: (links,) money per MW²h of flow. By default 0.
+        cost_c: (links,) fixed cost per hour. By default 0.
     """
 
     names: tuple[str, ...] = ()
@@ -284,9 +300,11 @@ class Links(Frozen):
     sets_risk: Array = field(default_factory=_no_indices)
     efficiency: Array = field(default_factory=_no_numbers)
     cost: Array = field(default_factory=_no_numbers)
+    cost_b: Array = field(default_factory=_no_numbers)
+    cost_c: Array = field(default_factory=_no_numbers)
 
     def __post_init__(self) -> None:
-        for name, usual in [("efficiency", 1.0), ("cost", 0.0)]:
+        for name, usual in [("efficiency", 1.0), ("cost", 0.0), ("cost_b", 0.0), ("cost_c", 0.0)]:
             given = getattr(self, name)
             if len(given) != len(self.names) and (given == usual).all():
                 object.__setattr__(self, name, np.full(len(self.names), usual))

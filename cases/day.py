@@ -83,6 +83,7 @@ class GridDay(Day):
         capacity: (copies, periods or 1, traders) MW that are available, as forecast.
         actual_levels: As demand turns out, or None if the forecast is right.
         actual_capacity: Likewise.
+        cost_change: (copies, periods, traders) per MWh on top of the usual costs, or None.
     """
 
     day: Array
@@ -90,6 +91,7 @@ class GridDay(Day):
     capacity: Array
     actual_levels: Array | None = None
     actual_capacity: Array | None = None
+    cost_change: Array | None = None
 
     @property
     def actual(self) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from .formats.acewem import read_acewem
 from .formats.folder import read_folder, read_workbook
 from .formats.history import with_demand
 from .formats.matpower import read_matpower
-from .formats.pypsa import read_pypsa
+from .formats.pypsa import read_netcdf, read_pypsa
 from .formats.wind_folder import eight_profiles, read_plants
 from .tables.workbook import SUFFIXES
 from .wind import WindCase
@@ -29,15 +29,19 @@ def case_names() -> list[str]:
     return sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml"))
 
 
-def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase:
+def load_case(
+    case: CaseLike, demand: PathLike | None = None, column: str | None = None
+) -> Case | WindCase:
     """Reads a case, and checks it.
 
     Args:
         case: A built-in name, a path, or a case that is already loaded. A path is a folder of CSV
-            files (gridbid's, PyPSA's or ACEWEM's), an Excel workbook or a MATPOWER .m file. Write
+            files (gridbid's, PyPSA's or ACEWEM's), an Excel workbook, a MATPOWER .m file or a
+            PyPSA .nc file. Write
             `./six_node` for a folder that has a built-in name.
         demand: A CSV file of total MW by period, such as NESO's, to use in place of a grid's own
             demand and its noise.
+        column: Where that file has several series: any part of the name that only one of them has.
 
     Returns:
         A `Case`, or a `WindCase` for a folder of wind plants.
@@ -51,7 +55,9 @@ def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase
         Case('six_node', nodes=6, units=6, days=1, periods=24)
     """
     if demand is not None:
-        return with_demand(load_grid(case), Path(demand).expanduser())
+        return with_demand(load_grid(case), Path(demand).expanduser(), column)
+    if column is not None:
+        raise InputError("`column` picks a series in a file of demand, and none is given.")
     if isinstance(case, Case | WindCase):
         return case
     if not isinstance(case, str | os.PathLike) or case == "":
@@ -67,16 +73,19 @@ def load_case(case: CaseLike, demand: PathLike | None = None) -> Case | WindCase
         )
     if path.suffix.lower() == ".m":
         return read_matpower(path)
+    if path.suffix.lower() == ".nc":
+        return read_netcdf(path)
     if path.suffix.lower() in SUFFIXES:
         return read_workbook(path)
     raise InputError(
-        f"{path.name} is not a case. Give a folder of CSV files, an .xlsx workbook or a MATPOWER .m file."
+        f"{path.name} is not a case. Give a folder of CSV files, an .xlsx workbook, "
+        "a MATPOWER .m file or a PyPSA .nc file."
     )
 
 
-def load_grid(case: CaseLike, demand: PathLike | None = None) -> Case:
-    """`load_case(case, demand)` for callers that need a grid. Wind plants raise `InputError`."""
-    loaded = load_case(case, demand)
+def load_grid(case: CaseLike, demand: PathLike | None = None, column: str | None = None) -> Case:
+    """`load_case(case, demand, column)` for callers that need a grid. Wind plants raise `InputError`."""
+    loaded = load_case(case, demand, column)
     if not isinstance(loaded, Case):
         raise InputError(
             f"{loaded.name} has wind plants and no grid, so it suits only Curtailment-v0."

@@ -220,7 +220,7 @@ class Scenario:
         if self.noise:
             levels *= self.wobble[:, ahead, :, None]
         capacity = self.case.trader_capacity_on(day)
-        today = GridDay(day, levels, capacity)
+        today = GridDay(day, levels, capacity, cost_change=self.case.cost_change_on(day))
         if self.error:
             demand = self.misses[:, ahead, _DEMAND, :, None]
             wind = self.misses[:, ahead, _WIND, :, None]

@@ -3,7 +3,8 @@
 import difflib
 import importlib.util
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from importlib import metadata
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +17,7 @@ __all__ = [
     "number",
     "one_of",
     "require_extra",
+    "some_of",
     "suggest",
     "warn",
     "whole",
@@ -49,6 +51,13 @@ def suggest(name: object, choices: Iterable[str]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+
+
+def some_of(names: Sequence[str], most: int = 12) -> str:
+    """The first `most` of the `names` with commas between, and a count of any more."""
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )
 
 
 def one_of(what: str, name: object, choices: Collection[str]) -> str:
@@ -121,9 +130,20 @@ def require_extra(extra: str, *modules: str) -> None:
     """
     for module in modules:
         if importlib.util.find_spec(module) is None:
+            packages = " ".join(f'"{package}"' for package in _packages_of(extra) or [module])
             raise MissingExtra(
-                f'This needs {module}. In the gridbid folder, run: pip install ".[{extra}]"'
+                f"This needs {module}, from gridbid's extra [{extra}]. Run: pip install {packages}"
             )
+
+
+def _packages_of(extra: str) -> list[str]:
+    """They are named one by one, so that the command works with or without a checkout."""
+    try:
+        required = metadata.requires("gridbid") or []
+    except metadata.PackageNotFoundError:
+        return []
+    marked = (line.replace("'", '"').partition(";") for line in required)
+    return [package.strip() for package, _, marker in marked if f'extra == "{extra}"' in marker]
 
 
 class JobsFailed(RuntimeError):

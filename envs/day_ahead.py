@@ -64,6 +64,8 @@ class DayAheadOptions(GameOptions):
     last_day: LastDay = None
     action: Literal["slope", "intercept", "flat", "quantity"] | None = None
     """Narrows a day-ahead offer to one number."""
+    column: str | None = None
+    """Where the file of `demand` has several series: any part of the name that only one of them has."""
 
 
 class DayAhead(Game):
@@ -103,7 +105,7 @@ class DayAhead(Game):
     |---|---|---|
     | `capacity` | 1 | Over the largest unit's |
     | `min_output` | 1 | Share of capacity |
-    | `cost` | 2 | True marginal cost at no output and at full output |
+    | `cost` | 2 | True marginal cost at no output and at full output. Today's mean, if it varies |
     | `available` | 1 | Share of capacity that is available today |
     | `weekday` | 1 | Monday is 0 and Sunday 1 |
     | `weekend` | 1 | A flag |
@@ -136,7 +138,7 @@ class DayAhead(Game):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o = self.options
-        self.case = case = load_grid(o.case, o.demand).with_daily_shape()
+        self.case = case = load_grid(o.case, o.demand, o.column).with_daily_shape()
         units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
         start, first, last = (
@@ -237,9 +239,25 @@ class DayAhead(Game):
         """The day-ahead offers that `values` make `today`. The arguments are those of `play`."""
         return self.supply.offers(values, GridDay.of(today).capacity)
 
+    def at_costs_of(self, today: Day, offers: Offers) -> Offers:
+        """`offers` that were made at the usual costs, moved with `today`'s.
+
+        The move fades to nothing as an offer nears the floor or the cap, so it stays within them.
+        """
+        if (change := GridDay.of(today).cost_change) is None:
+            return offers
+        ends = np.array(np.broadcast_arrays(offers.a, offers.marginal(self.size)))
+        usual = (self.case.sides * np.array(self.cost_ends))[:, None, None]
+        bound = np.where(ends > usual, self.cap, self.floor)
+        way = np.divide(ends - usual, bound - usual, out=np.zeros(ends.shape), where=bound != usual)
+        low, high = change * (1 - np.clip(way, 0, 1))
+        slope = np.maximum(offers.b + (high - low) / (2 * self.size), 0)
+        return replace(offers, a=offers.a + low, b=slope)
+
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today = GridDay.of(today)
-        cleared = self.auction.clear(self.make_offers(today, values), today.levels)
+        offers = self.at_costs_of(today, self.make_offers(today, values))
+        cleared = self.auction.clear(offers, today.levels, today.cost_change)
         return Outcome(today, cleared.daily_surplus, cleared)
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
@@ -255,10 +273,12 @@ class DayAhead(Game):
 
     def least_cost(self, today: Day) -> Array:
         today = GridDay.of(today)
-        return self._least_cost(self.auction, today.levels, today.capacity)
+        return self._least_cost(self.auction, today.levels, today.capacity, today.cost_change)
 
-    def _least_cost(self, auction: DayAheadAuction, levels: Array, capacity: Array) -> Array:
-        best = auction.clear(truthful(self.case, capacity), levels)
+    def _least_cost(
+        self, auction: DayAheadAuction, levels: Array, capacity: Array, change: Array | None = None
+    ) -> Array:
+        best = auction.clear(truthful(self.case, capacity, change), levels, change)
         return best.cost + best.reserve_cost + self.case.shortage_price * best.solved.total_shed
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:

@@ -271,7 +271,8 @@ class Game(ABC):
         if self.options.engine == "compiled":
             return self
         options = dict(self.options) | {"case": self.case, "engine": "compiled"}
-        options.pop("demand", None)  # the case has it
+        for name in ("demand", "column"):
+            options.pop(name, None)  # the case has it
         try:
             return type(self)(self.name, 1, **options)
         except InputError:

@@ -46,7 +46,7 @@ class RealTime(TwoSettlement):
         super().__init__(name, copies, **options)
         # The policies have a DayAhead-v0 of their own, so that any agent trained there fits.
         shared = {key: getattr(self.options, key) for key in DayAheadOptions.model_fields}
-        shared |= {"case": self.case, "discrete": False, "demand": None}
+        shared |= {"case": self.case, "discrete": False, "demand": None, "column": None}
         ahead = DayAhead("DayAhead-v0", copies, **shared)
         ahead.scenario, ahead.auction = self.scenario, self.auction
         self.ahead = Match(ahead, [], self.options.day_ahead)

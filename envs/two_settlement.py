@@ -173,9 +173,11 @@ class TwoSettlement(DayAhead):
             ahead = super().play(today, step, values)
             return Outcome(ScheduledDay.after(today, ahead.result), ahead.profit, ahead.result)
         today = ScheduledDay.of(today)
-        inc = self.curve(values["inc_low"], values["inc_high"])
-        dec = self.curve(values["dec_low"], values["dec_high"])
-        result = self.balancing.clear(today.position, today.offers, inc, dec, *today.actual)
+        inc = self.at_costs_of(today, self.curve(values["inc_low"], values["inc_high"]))
+        dec = self.at_costs_of(today, self.curve(values["dec_low"], values["dec_high"]))
+        result = self.balancing.clear(
+            today.position, today.offers, inc, dec, *today.actual, today.cost_change
+        )
         return Outcome(today, self._daily(result.surplus), result)
 
     def _daily(self, hourly: Array) -> Array:
@@ -231,7 +233,8 @@ class TwoSettlement(DayAhead):
         )
 
     def least_cost(self, today: Day) -> Array:
-        return self._least_cost(self._nodal, *GridDay.of(today).actual)
+        today = GridDay.of(today)
+        return self._least_cost(self._nodal, *today.actual, today.cost_change)
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         if isinstance(outcome.result, Clearing):

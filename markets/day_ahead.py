@@ -18,7 +18,7 @@ from .dispatch.operator import Operator
 from .dispatch.parts import PARTS
 from .dispatch.parts.zones import borders_of
 from .dispatch.results import Dispatch
-from .offers import Offers, checked_offers
+from .offers import Offers, checked_offers, truthful
 from .pricing import buyers_payment, pricing_rule
 from .trades import Trades
 
@@ -44,6 +44,7 @@ class Clearing(Trades):
         available: (1, periods or 1, traders) the day's MW, offered or not. Only `clear` sets it.
         buying: The buyers' bids, as offers at minus their prices, or None if there are no buyers.
         constraints: The user's function that gave more constraints, or None.
+        cost_change: As in `Trades`.
     """
 
     case: Case
@@ -56,6 +57,7 @@ class Clearing(Trades):
     available: Array | None = None
     buying: Offers | None = None
     constraints: Any = None
+    cost_change: Array | None = None
 
     @cached_property
     def curves(self) -> Offers:
@@ -86,7 +88,9 @@ class Clearing(Trades):
     @property
     def profit(self) -> Array:
         """(periods, units) money per hour: revenue less true cost, plus `reserve_profit`."""
-        return self.revenue - self.case.units.cost(self.dispatch) + self.reserve_profit
+        return (
+            self.revenue - self.true_costs[..., : len(self.case.unit_names)] + self.reserve_profit
+        )
 
     @property
     def surplus(self) -> Array:
@@ -124,7 +128,8 @@ class Clearing(Trades):
     def daily_surplus(self) -> Array:
         """(traders,) money over the day."""
         traders, mw, hours = self.case.traders, self.traded, self.case.period_hours
-        if self.pricing != "uniform" or self.case.reserve.names or traders.step_mw.size:
+        plain = self.cost_change is None and not (self.case.reserve.names or traders.step_mw.size)
+        if self.pricing != "uniform" or not plain:
             return self.surplus.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
         signed_prices = self.solved.segment_prices[self.copy][..., : mw.shape[-1]]
@@ -220,12 +225,13 @@ class DayAheadAuction:
             )
         return self._operators[steps]
 
-    def clear(self, offers: Offers, levels: Array) -> Clearing:
+    def clear(self, offers: Offers, levels: Array, cost_change: Array | None = None) -> Clearing:
         """Clears every period of every copy.
 
         Args:
             offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
             levels: (copies or 1, periods or 1, series) demand.
+            cost_change: As in `Trades`. It changes profits, and not the offers.
         """
         case, buying = self.case, None
         solved = self.operator_for(offers.steps).solve(offers.segments(case.traders.min_mw), levels)
@@ -241,6 +247,7 @@ class DayAheadAuction:
             self.shares,
             buying=buying,
             constraints=self.constraints,
+            cost_change=cost_change,
         )
 
 
@@ -291,11 +298,17 @@ def clear(
     available = case.trader_capacity_on(today)
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
-    if available.shape[1] > 1 and levels.shape[1] not in (1, case.periods):
+    change = case.cost_change_on(today)
+    if (available.shape[1] > 1 or change is not None) and levels.shape[1] not in (1, case.periods):
         raise InputError(
-            f"Availability varies over {case.periods} periods, so demand must have as many."
+            f"Availability or cost varies over {case.periods} periods, so demand must have as many."
         )
     periods = max(levels.shape[1], available.shape[1])
+    if change is not None:
+        periods, levels = case.periods, np.broadcast_to(levels, (1, case.periods, levels.shape[2]))
+        offers = (
+            offers or truthful(case, available, change).of(slice(len(case.unit_names))).first_copy()
+        )
     batch = checked_offers(case, offers, periods, available, bids)
     if shares is case.loads.shares and constraints is None:
         auction = _kept_auction(case, congestion, pricing, engine, threading.get_ident())
@@ -303,7 +316,7 @@ def clear(
         auction = DayAheadAuction(
             case, congestion, pricing, engine, shares, constraints=constraints
         )
-    result = replace(auction.clear(batch, levels), available=available)
+    result = replace(auction.clear(batch, levels, change), available=available)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warn(
             f"Prices of zero or less cause non-physical losses of up to {wasted.max():.3g} MW, in "

@@ -52,7 +52,7 @@ class HubAuction:
             buyers=Buyers(),
             losses=LossBlocks(),
             reserve=Reserve(),
-            links=replace(case.links, sets_risk=none, efficiency=none + 1, cost=none),
+            links=replace(case.links, sets_risk=none, efficiency=none + 1, cost=none, cost_b=none),
             constraints=rules,
             settings=case.settings.model_copy(update={"free_disposal": False}),
         )

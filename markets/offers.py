@@ -146,12 +146,16 @@ def summed_blocks(values: Array, units: int) -> Array:
     )
 
 
-def truthful(case: Case, capacity: Array | None = None) -> Offers:
+def truthful(case: Case, capacity: Array | None = None, cost_change: Array | None = None) -> Offers:
     """The true costs of the `traders` of `case` as offers, in (1, 1, traders) arrays.
 
     `capacity` is (copies, periods or 1, traders) MW, and by default that of the case's first day.
+    A `cost_change` of that shape is added to the usual costs.
     """
-    return _at_cost(case.traders, _for_all(case, capacity, case.trader_capacity_on(0)))
+    if capacity is None or capacity.shape[-1] < len(case.sides):
+        capacity = _for_all(case, capacity, case.trader_capacity_on(0))
+    offers = _at_cost(case.traders, capacity)
+    return offers if cost_change is None else replace(offers, a=offers.a + cost_change)
 
 
 def _at_cost(units: Units, capacity: Array) -> Offers:

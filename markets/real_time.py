@@ -57,6 +57,7 @@ class Redispatch(Trades):
         solved: The dispatch by segment, of all copies.
         settlement: The payments of all copies.
         copy: Which of the batch this shows, or `...` for all.
+        cost_change: As in `Trades`.
     """
 
     case: Case
@@ -64,6 +65,7 @@ class Redispatch(Trades):
     solved: Dispatch
     settlement: Settlement
     copy: int | EllipsisType = ...
+    cost_change: Array | None = None
 
     def _of_units(self, values: Array) -> Array:
         return values[self.copy][..., : len(self.case.unit_names)]
@@ -157,6 +159,7 @@ class RealTimeAuction:
         dec: Offers,
         levels: Array,
         capacity: Array,
+        cost_change: Array | None = None,
     ) -> Redispatch:
         """Clears and settles every period. Arrays are (copies or 1, periods or 1, traders).
 
@@ -167,6 +170,7 @@ class RealTimeAuction:
             dec: Likewise, bids to decrease.
             levels: (copies or 1, periods or 1, series) demand.
             capacity: MW that are available now.
+            cost_change: As in `Trades`.
         """
         from .dispatch.compiled.redispatch import Bids, settle, stack
 
@@ -217,17 +221,27 @@ class RealTimeAuction:
             marginal,
         )
         inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, units)
+        if cost_change is not None:
+            profit -= cost_change * (summed_blocks(solved.x, units) - position)
         inc_price, dec_price = marginal
         settlement = Settlement(inc_mw, dec_mw, revenue, profit, inc_price, dec_price)
-        return Redispatch(self.case, position[..., : len(self.case.unit_names)], solved, settlement)
+        return Redispatch(
+            self.case,
+            position[..., : len(self.case.unit_names)],
+            solved,
+            settlement,
+            ...,
+            cost_change,
+        )
 
 
-def truthful_dec(case: Case, rule: str) -> Offers:
+def truthful_dec(case: Case, rule: str, cost_change: Array | None = None) -> Offers:
     """The DEC bids at which the units of `case` break even, under this redispatch `rule`.
 
-    They are the true costs. But "acewem" pays all volume at the marginal bid, so it halves the slope.
+    They are the true costs, with any `cost_change`. But "acewem" pays all volume at the marginal
+    bid, so it halves the slope.
     """
-    true = truthful(case)
+    true = truthful(case, None, cost_change)
     return replace(true, b=true.b / 2) if rule == "acewem" else true
 
 
@@ -289,7 +303,7 @@ def clear_real_time(
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
         if levels.shape[1] not in (1, periods):
             raise InputError(f"demand has {levels.shape[1]} periods, but the day has {periods}.")
-    actual = day_ahead.available
+    actual, change = day_ahead.available, day_ahead.cost_change
     if capacity is not None or actual is None:
         stated = checked_offers(case, Offers(0, 0, capacity), periods).capacity
         units = len(case.unit_names)
@@ -298,7 +312,10 @@ def clear_real_time(
         )
     inc, dec = (
         _with_true_steps(case, bids, periods)
-        for bids in (inc or truthful(case), dec or truthful_dec(case, redispatch_rule))
+        for bids in (
+            inc or truthful(case, None, change),
+            dec or truthful_dec(case, redispatch_rule, change),
+        )
     )
     if len({len(v) for v in (position, actual, inc.a, inc.b, dec.a, dec.b)} - {1}) > 1:
         raise InputError("The bids and the day-ahead result have different numbers of copies.")
@@ -311,6 +328,6 @@ def clear_real_time(
         constraints=day_ahead.constraints,
     )
     offers = checked_offers(case, day_ahead.curves, periods)
-    result = auction.clear(position, offers, inc, dec, levels, actual)
+    result = auction.clear(position, offers, inc, dec, levels, actual, change)
     copy = day_ahead.copy if len(result.solved.x) == 1 else ...
-    return Redispatch(case, day_ahead.dispatch, result.solved, result.settlement, copy)
+    return Redispatch(case, day_ahead.dispatch, result.solved, result.settlement, copy, change)

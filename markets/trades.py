@@ -19,9 +19,19 @@ class Trades(NodalView):
 
     Attributes:
         case: The grid.
+        cost_change: (copies or 1, periods, traders) per MWh on top of the usual costs, or None.
     """
 
     case: Case
+    cost_change: Array | None
+
+    @property
+    def true_costs(self) -> Array:
+        """(periods, traders) per hour: each unit's cost, then minus each buyer's value."""
+        usual = self.case.traders.cost(self.traded)
+        if self.cost_change is None:
+            return usual
+        return usual + self.traded * self.cost_change[... if self.copy is ... else 0]
 
     @cached_property
     def traded(self) -> Array:
@@ -52,7 +62,7 @@ class Trades(NodalView):
     @property
     def generation_cost(self) -> Array:
         """(periods,) true cost of the generators' output, per hour."""
-        return self.case.units.cost(self.dispatch).sum(axis=-1)
+        return self.true_costs[..., : len(self.case.unit_names)].sum(axis=-1)
 
     @property
     def buyer_value(self) -> Array:
@@ -65,7 +75,7 @@ class Trades(NodalView):
 
         It leaves out shedding and reserve.
         """
-        of_traders = self.case.traders.cost(self.traded).sum(axis=-1)
+        of_traders = self.true_costs.sum(axis=-1)
         return (
             of_traders + self.solved.link_cost[self.copy] if self.case.links.names else of_traders
         )

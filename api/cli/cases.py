@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .shared import CaseName, Day, Demand, Engine, Json, finish
+from .shared import CaseName, Column, Day, Demand, Engine, Json, finish
 
 commands = typer.Typer()
 
@@ -42,6 +42,7 @@ def clear(
     ] = "uniform",
     engine: Engine = "clarabel",
     as_json: Json = False,
+    column: Column = None,
 ) -> None:
     """Clear one day with truthful offers."""
     from ..cases.load import load_case
@@ -49,7 +50,11 @@ def clear(
     from ..markets import day_ahead
 
     result = day_ahead.clear(
-        load_case(case, demand), day=day, congestion=congestion, pricing=pricing, engine=engine
+        load_case(case, demand, column),
+        day=day,
+        congestion=congestion,
+        pricing=pricing,
+        engine=engine,
     )
     if not as_json:
         return print_clearing(result)
@@ -65,13 +70,13 @@ def clear(
 
 
 @commands.command()
-def check(case: CaseName, demand: Demand = None) -> None:
+def check(case: CaseName, demand: Demand = None, column: Column = None) -> None:
     """Validate a case, summarise it, and warn of what would spoil a game."""
     from ..cases.load import load_case
     from ..lab.support.console import print_table
     from ..lab.tools.check import check_case
 
-    loaded = load_case(case, demand)
+    loaded = load_case(case, demand, column)
     summary, notes = check_case(loaded)
     print_table({loaded.name: list(summary), "": list(summary.values())})
     for note in notes:
@@ -80,10 +85,13 @@ def check(case: CaseName, demand: Demand = None) -> None:
 
 @commands.command()
 def export(
-    case: CaseName, folder: Annotated[Path, typer.Argument(metavar="DIR")], demand: Demand = None
+    case: CaseName,
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    demand: Demand = None,
+    column: Column = None,
 ) -> None:
     """Write any case as a folder of CSV files, ready to edit."""
     from ..cases.formats.export import export_case
     from ..cases.load import load_case
 
-    finish(export_case(load_case(case, demand), folder), with_report=False)
+    finish(export_case(load_case(case, demand, column), folder), with_report=False)

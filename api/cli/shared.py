@@ -18,6 +18,7 @@ Html = Annotated[bool, typer.Option("--report/--no-report", help="Write report.h
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Day = Annotated[str, typer.Option(help="A date, or a day counted from 0.")]
 Demand = Annotated[Path | None, typer.Option(metavar="FILE", help="Total demand, such as NESO's.")]
+Column = Annotated[str | None, typer.Option(help="Part of the name of one series in that file.")]
 Engine = Annotated[str, typer.Option(help="clarabel or compiled.")]
 
 

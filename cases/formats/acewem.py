@@ -10,9 +10,10 @@ from ..case import Case
 from ..tables.csv_files import read_table
 from ..tables.series import TIME, TOTAL
 from ..tables.table import key
+from ..tables.units import Unit
 from .build import build_case
 from .folder import read_settings
-from .history import PRICE
+from .published import PRICE
 
 # For each file: our table, ACEWEM's headings for our columns, and how many at the end are optional.
 FILES = {
@@ -46,7 +47,13 @@ def read_acewem(folder: Path, files: Mapping[str, Path]) -> Case:
     for file, (name, columns, optional) in FILES.items():
         required = list(columns.values())[: len(columns) - optional]
         table = read_table(files[file], required, problems, settings)
-        tables[name] = replace(table, aliases=columns)
+        table.warn_of_misspelt(columns.values())
+        # Its reactances are in per cent whether or not a row of units says so.
+        units = [
+            Unit("") if unit.text.strip("()[] ") == "%" and name == "branches" else unit
+            for unit in table.units
+        ]
+        tables[name] = replace(table, aliases=columns, units=units)
     # ACEWEM writes the day first.
     spelling = settings.model_copy(update={"date_order": settings.date_order or "dmy"})
     tables["demand"] = data = read_table(files["data.csv"], [TIME, TOTAL], problems, spelling)

@@ -4,17 +4,21 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError, Problems, suggest, warn
+from ...core.errors import InputError, Problems, some_of, suggest, warn
 from ...core.limits import MAX_NODES
 from ..case import Case
 from ..components import Branches, Loads
 from ..settings import CaseSettings
-from ..tables.series import TOTAL, Series, read_profiles, read_series, value_columns
+from ..tables.profiles import read_profiles
+from ..tables.series import TOTAL, Series, read_demand, value_columns
 from ..tables.table import Table, key, table_of, unguard
+from ..tables.times import time_columns
+from ..tables.units import without_unit
 from .optional_parts import (
     read_constraints,
     read_links,
@@ -22,7 +26,8 @@ from .optional_parts import (
     read_reserve,
     read_zone_limits,
 )
-from .traders import read_availability, read_buyers, read_shares, read_units
+from .published import NESO
+from .traders import read_availability, read_buyers, read_costs, read_shares, read_units
 
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
 NO_LOAD = "Fixed demand"
@@ -34,6 +39,7 @@ def build_case(
     settings: CaseSettings,
     problems: Problems,
     demand: Series | None = None,
+    **series: Any,
 ) -> Case:
     """Checks a case's tables against each other, and makes the case. Every grid format ends here.
 
@@ -45,6 +51,7 @@ def build_case(
         settings: The contents of case.toml.
         problems: The list that the tables note their faults in.
         demand: (days, periods, loads) MW, in place of a demand table.
+        **series: The case's `availability`, `buyer_availability` and `cost_changes`, in place of tables.
 
     Raises:
         InputError: With the problems of all the tables.
@@ -75,6 +82,7 @@ def build_case(
         availability, of_buyers = read_availability(
             tables.get("availability"), units, buyers, loads
         )
+        units, changes = read_costs(tables.get("costs"), units, loads)
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
@@ -103,14 +111,30 @@ def build_case(
         buyer_availability=of_buyers,
         node_zones=zones,
         zone_limits=zone_limits,
+        cost_changes=changes,
     )
-    lowest = case.total_demand.min() + buyers.capacity_mw.sum()
-    if units.min_mw.sum() > lowest + 1e-6 and units.min_mw.any() and not settings.free_disposal:
-        raise InputError(
-            f"{tables['generators'].source}, min_mw: minimum outputs total "
-            f"{units.min_mw.sum():,.1f} MW, above the lowest demand of {lowest:,.1f} MW."
-        )
+    case = replace(case, **series)
+    _check_minimum_outputs(case, tables["generators"])
     return case
+
+
+def _check_minimum_outputs(case: Case, table: Table) -> None:
+    """They must fit within what loads and buyers can take, unless something else takes a surplus."""
+    units = case.units
+    if (
+        case.settings.free_disposal
+        or (case.links.efficiency != 1).any()
+        or not (units.min_mw > 0).any()
+    ):
+        return
+    forced = np.minimum(units.min_mw, case.capacity_on(np.arange(case.days))).sum(axis=-1)
+    forced, taken = np.broadcast_arrays(forced, case.total_demand + case.buyers.capacity_mw.sum())
+    if (forced - taken).max() > 1e-6:
+        worst = (forced - taken).argmax()
+        raise InputError(
+            f"{table.source}, {table.heading('min_mw')}: minimum outputs total "
+            f"{forced.flat[worst]:,.1f} MW, above the lowest demand of {taken.flat[worst]:,.1f} MW."
+        )
 
 
 def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
@@ -160,9 +184,13 @@ def _branches(table: Table | None, nodes: Sequence[str]) -> Branches:
     table.require("capacity_mw", ~(capacity < 0), "must not be negative")
     table.require("reactance", reactance != 0, "must not be zero")
     table.require("capacity_mw", capacity != 0, "is zero. Write inf for no limit")
-    table.require("to", np.array(starts, str) != np.array(ends, str), "is the same node as `from`")
+    table.require(
+        "to",
+        np.array(starts, str) != np.array(ends, str),
+        f"is the same node as {table.heading('from')}",
+    )
     given = [unguard(name) for name in table.text("name")]
-    table.derived({"name": given}, np.array(given, str) != "").names("name")  # reports duplicates
+    table.only(np.array(given, str) != "").names("name")  # reports duplicates
     names = numbered([n or f"{a}-{b}" for n, a, b in zip(given, starts, ends, strict=True)])
     start, end = table.lookup("from", nodes, "node"), table.lookup("to", nodes, "node")
     return Branches(names, start, end, reactance, capacity, table.numbers("shift_degrees", 0.0))
@@ -230,7 +258,15 @@ def _loads(
         series, shares = read_profiles(tables["demand_profiles"], settings.year), _shares(table)
     elif tables["demand"].has(TOTAL) and not all(map(tables["demand"].has, names)):
         demand = tables["demand"]
-        series, shares = read_series(demand, demand.amounts(TOTAL)[:, None]), _shares(table)
+        series, shares = read_demand(demand, [TOTAL]), _shares(table)
+        if "history" not in tables or tables["history"].source != demand.source:
+            others = demand.unknown([TOTAL, *time_columns(demand)])
+            if unused := [
+                name for name in others if not (demand.has("nd") and NESO.fullmatch(key(name)))
+            ]:
+                warn(
+                    f"{demand.source}: {demand.heading(TOTAL)} is read, and not {some_of(unused)}."
+                )
     else:
         series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
     owner = tuple(map(unguard, table.text("owner")))
@@ -259,8 +295,8 @@ def _series_by_load(table: Table, names: Sequence[str]) -> Series:
         )
     known = {*map(key, names), "total"}
     for column in columns:
-        if key(column) not in known:
+        if not known & {key(column), key(without_unit(column))}:
             table.problems.append(
                 f"{table.source}: the column {column!r} is not a load. {suggest(column, names)}"
             )
-    return read_series(table, np.column_stack([table.numbers(name) for name in names]))
+    return read_demand(table, names, signed=True)

@@ -1,23 +1,36 @@
 """Elexon's Balancing Mechanism files: bids, physical notifications and fuel types.
 
 Two layouts are read: BMRS downloads, which have an HDR row and no column names, and the
-Insights service's tables.
+tables of the Insights service or the API before it.
 """
 
 import datetime as dt
 import re
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...core.errors import InputError, Problems
+from ...core.arrays import Array
+from ...core.errors import InputError, Problems, some_of, warn
 from ..tables.csv_files import DELIMITERS, make_table, read_table, split_rows
 from ..tables.table import Spelling, Table
 from ..tables.text import read_text
 from ..tables.workbook import SUFFIXES, read_sheets
 
-UNIT = "bmu_id|bm_unit"
+# Each column under its names in the Insights service, and in the API before it.
+UNIT, OPERATORS_UNIT = (
+    "bmu_id|bm_unit|bm_unit_id",
+    "national_grid_bm_unit|ngc_bm_unit_name|ngc_bmu_id",
+)
+PAIR, PRICE = "pair_id|bid_offer_pair_number", "bid|bid_price"
+LEVEL_FROM = "level_from|bid_offer_level_from|pn_level_from"
+LEVEL_TO = "level_to|bid_offer_level_to|pn_level_to"
+DATASET = "dataset|record_type"
+# None of these bears on what a unit asks to produce less.
+IDLE = "offer|offer_price time_from time_to bm_unit_type lead_party_name active_flag"
+MOST_PERIODS = 50  # on the day when the clocks go back
 DATE, PERIOD = "settlement_date", "settlement_period"
 BMRS_COLUMNS = {
     "BOD": "pair_id time_from level_from time_to level_to bid offer",
@@ -46,9 +59,9 @@ class Bid(NamedTuple):
 
 def read_bids(path: Path) -> list[Bid]:
     """The bids to produce less in the bid-offer (BOD) file at `path`. Offers are left out."""
-    table, periods = _records(path, "BOD", ["pair_id", "bid|bid_price"])
-    depth = -(table.numbers("level_from") + table.numbers("level_to")) / 2
-    pairs, prices = table.numbers("pair_id"), table.numbers("bid|bid_price")
+    table, periods = _records(path, "BOD", [PAIR, PRICE])
+    depth = -_mean_level(table)
+    pairs, prices = table.numbers(PAIR), table.numbers(PRICE, None, "price")
     rows = zip(_units(table), periods, pairs, depth, prices, strict=True)
     table.problems.raise_any()
     return [
@@ -62,7 +75,7 @@ def read_notifications(path: Path) -> dict[tuple[str, Period], float]:
     """By unit and period, the mean MW in the file of physical notifications (PN) at `path`."""
     table, periods = _records(path, "PN", ["time_from", "time_to"])
     spans = zip(_minutes(table, "time_from"), _minutes(table, "time_to"), strict=True)
-    levels = (table.numbers("level_from") + table.numbers("level_to")) / 2
+    levels = _mean_level(table)
     rows = zip(_units(table), periods, spans, levels, strict=True)
     table.problems.raise_any()
     sums: dict[tuple[str, Period], tuple[float, float]] = {}
@@ -99,11 +112,14 @@ def _records(path: Path, kind: str, columns: list[str]) -> tuple[Table, list[Per
     text = read_text(path)
     mark = re.search(rf'^\W*HDR"? *([{DELIMITERS}])', text[:5000], re.M | re.I)
     if not mark:
-        table = read_table(path, [UNIT, DATE, PERIOD, "level_from", "level_to", *columns])
-        numbers = table.amounts(PERIOD)
-        dates = table.dates(DATE)
-        table.problems.raise_any()
-        return table, list(zip(dates, numbers.astype(int).tolist(), strict=True))
+        table = _of_kind(
+            read_table(path, [UNIT, DATE, PERIOD, LEVEL_FROM, LEVEL_TO, *columns]), kind
+        )
+        known = [UNIT, OPERATORS_UNIT, DATE, PERIOD, LEVEL_FROM, LEVEL_TO, DATASET, *columns]
+        # Other datasets in the same file have columns of their own, which are blank in these rows.
+        if unknown := table.unknown([*known, *IDLE.split()]):
+            warn(f"{path.name}: these columns are not used: {some_of(unknown)}.")
+        return table, list(zip(table.dates(DATE), _periods(table), strict=True))
 
     rows = split_rows(text, mark[1], path.name)
     head = next((row for _, row in rows if row[0].upper() == "HDR"), [])
@@ -124,18 +140,58 @@ def _records(path: Path, kind: str, columns: list[str]) -> tuple[Table, list[Per
     table = make_table(
         path.name, [header, *body], [UNIT], Problems(), Spelling(decimal="," if comma else ".")
     )
+    if table.has(PERIOD):
+        return table, [(date, number) for number in _periods(table)]
     if period is not None:
         return table, [(date, period)] * len(table)
-    # A whole day's file. Its times are UTC, and its periods count from the earliest.
-    starts = table.text("time_from")
-    minutes = _minutes(table, "time_from")
-    midnight = minutes[starts.index(min(starts))]
-    return table, [(date, (minute - midnight) % 1440 // 30 + 1) for minute in minutes]
+    return table, [(date, number) for number in _periods_by_time(table, date)]
+
+
+def _of_kind(table: Table, kind: str) -> Table:
+    """The rows of one dataset. A download of physical data also has QPN, MELS and MILS."""
+    kinds = np.array([cell.upper() for cell in table.text(DATASET)], str)
+    if not (kinds != "").any():
+        return table
+    if kind not in kinds:
+        raise InputError(
+            f"{table.source} has no {kind} rows. It holds {some_of(sorted(set(kinds.tolist())))}."
+        )
+    table.require(DATASET, kinds != "", "the dataset is missing")
+    return table.only(kinds == kind)
+
+
+def _periods(table: Table) -> list[int]:
+    numbers = table.numbers(PERIOD)
+    valid = np.isin(numbers, np.arange(1, MOST_PERIODS + 1)) | np.isnan(numbers)
+    table.require(PERIOD, valid, f"must be a whole number from 1 to {MOST_PERIODS}")
+    table.problems.raise_any()
+    return numbers.astype(int).tolist()
+
+
+def _periods_by_time(table: Table, date: dt.date) -> list[int]:
+    """A whole day's times are UTC, and its periods count from midnight in London."""
+    midnight = dt.datetime.combine(date, dt.time(), ZoneInfo("Europe/London")).astimezone(dt.UTC)
+    periods = []
+    for row, text in enumerate(table.text("time_from")):
+        try:
+            start = dt.datetime.strptime(re.sub(r"\D", "", text)[:12], "%Y%m%d%H%M")
+            periods.append(
+                (start.replace(tzinfo=dt.UTC) - midnight) // dt.timedelta(minutes=30) + 1
+            )
+        except ValueError:
+            periods.append(0)
+        if not 1 <= periods[-1] <= MOST_PERIODS:
+            table.report(row, "time_from", f"is not a time in the settlement day {date}")
+    return periods
+
+
+def _mean_level(table: Table) -> Array:
+    return (table.numbers(LEVEL_FROM, None, "power") + table.numbers(LEVEL_TO, None, "power")) / 2
 
 
 def _units(table: Table) -> list[str]:
     """Settlement names. A few units have only the system operator's name."""
-    names = zip(table.text(UNIT), table.text("national_grid_bm_unit"), strict=True)
+    names = zip(table.text(UNIT), table.text(OPERATORS_UNIT), strict=True)
     units = [own or other for own, other in names]
     table.require(UNIT, np.array(units) != "", "the name is missing")
     return units

@@ -17,6 +17,7 @@ from ..load import CaseLike, load_case
 from ..tables.csv_files import write_table
 from ..tables.series import DATE, PERIOD
 from ..tables.table import Spelling, Table
+from ..tables.units import without_unit
 from ..wind import WindCase
 
 __all__ = ["export_case"]
@@ -97,7 +98,7 @@ def _in_standard_spelling(table: Table) -> Columns:
             if i == table.position(DATE) and table.has(PERIOD)
             else one.numbers("this", np.nan)
         )
-        columns[heading] = (
+        columns[heading if one.problems else without_unit(heading)] = (
             one.text("this") if one.problems else [v if v == v else "" for v in values]
         )
     return columns
@@ -143,6 +144,9 @@ def _grid(case: Case) -> dict[str, Columns]:
     ):
         shares = side_by_side([case.availability.share, case.buyer_availability.share])
         tables["availability"] = _series(case, shares, names)
+    if len((changes := case.cost_changes).unit):
+        costs = units.cost_a[changes.unit] + changes.change
+        tables["costs"] = _series(case, costs, _named(units.names, changes.unit))
     unit, step = np.nonzero(units.step_rise)
     price = units.cost_a[:, None] + units.step_rise.cumsum(axis=1)
     tables["cost_steps"] = {
@@ -199,7 +203,12 @@ def _optional_parts(case: Case) -> dict[str, Columns]:
             "to": _named(nodes, links.end),
         }
         | {"capacity_mw": links.most_mw, "min_mw": links.least_mw, "sets_risk": links.sets_risk}
-        | {"efficiency": links.efficiency, "cost": links.cost},
+        | {
+            "efficiency": links.efficiency,
+            "cost": links.cost,
+            "cost_b": links.cost_b,
+            "cost_c": links.cost_c,
+        },
         "zone_limits": {
             "from": borders.start,
             "to": borders.end,

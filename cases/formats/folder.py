@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, Problems, one_of, warn
+from ...core.files import read_bytes
 from ...core.schema import validate
 from ..case import Case
 from ..settings import CaseSettings
 from ..tables.csv_files import make_table, read_table
 from ..tables.series import TIME
-from ..tables.table import Table, key, table_of
-from ..tables.text import read_toml
+from ..tables.table import NOTES, Table, key, table_of
+from ..tables.text import detect, read_toml
 from ..tables.workbook import read_sheets
 from .build import build_case
 
@@ -37,8 +38,12 @@ COLUMNS = {
     "cost_steps": (["unit", "from_mw", "price"], []),
     "value_steps": (["buyer", "from_mw", "price"], []),
     "availability": ([TIME], []),
+    "costs": ([TIME], []),
     "history": ([TIME], []),
-    "links": (["name", "from", "to", "capacity_mw"], ["min_mw", "sets_risk", "efficiency", "cost"]),
+    "links": (
+        ["name", "from", "to", "capacity_mw"],
+        ["min_mw", "sets_risk", "efficiency", "cost", "cost_b", "cost_c"],
+    ),
     "losses": (["branch", "mw", "loss_factor"], []),
     "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
     "reserve": (["name", "mw", "price"], ["unit", "node"]),
@@ -47,10 +52,17 @@ SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
 
 
 def read_settings(files: Mapping[str, Path]) -> CaseSettings:
-    """The checked case.toml among `files`, which are by lower-case name, or else the defaults."""
-    return validate(
-        CaseSettings, read_toml(files["case.toml"]) if "case.toml" in files else {}, "case.toml"
-    )
+    """The checked case.toml among `files`, which are by lower-case name, or else the defaults.
+
+    Where it states no encoding, the files share the one that is detected, so that names match.
+    """
+    stated = read_toml(files["case.toml"]) if "case.toml" in files else {}
+    settings = validate(CaseSettings, stated, "case.toml")
+    tables = [path for name, path in files.items() if name.endswith(".csv") and path.is_file()]
+    if settings.encoding is None and tables:
+        found = detect(map(read_bytes, tables), tables[0].parent.resolve().name)
+        return settings.model_copy(update={"encoding": found}) if found else settings
+    return settings
 
 
 def read_folder(folder: Path, files: Mapping[str, Path]) -> Case:
@@ -125,7 +137,8 @@ def case_from_tables(
         name: The case's name.
         **tables: DataFrames or lists of dicts. A case needs `generators`, and either `buyers`
             or `loads` with `demand` (or `demand_profiles`). The others are `branches`, `nodes`,
-            `zone_limits`, `cost_steps`, `value_steps`, `availability`, `history`, `links`,
+            `zone_limits`, `cost_steps`, `value_steps`, `availability`, `costs`, `history`,
+            `links`,
             `losses`, `constraints` and `reserve`. A DataFrame's index is not read.
 
     Raises:
@@ -172,11 +185,13 @@ def _tables(
             meant = SYNONYMS.get(name, name)
             if near := difflib.get_close_matches(meant, set(COLUMNS) - set(present), 1, 0.8):
                 warn(f"The table {name!r} is ignored. Did you mean {near[0]!r}?")
+            elif key(name) not in NOTES | {"readme"}:
+                warn(f"The table {name!r} is not one of gridbid's, and is ignored.")
             continue
         required, optional = COLUMNS[name]
         try:
             tables[name] = read(name, required)
-            if optional:
+            if TIME not in required and name != "demand_profiles":
                 tables[name].warn_of_misspelt([*required, *optional])
         except InputError as error:
             problems.append(str(error))

@@ -13,8 +13,8 @@ from ..tables.csv_files import read_table
 from ..tables.series import TIME, TOTAL, Series, read_series
 from ..tables.table import Table, key
 from .build import NO_LOAD
+from .published import PRICE, read_total_demand
 
-PRICE = "price|mcp"
 MARKET_PRICES = {"day_ahead": PRICE, "curtailment": PRICE, "inc": "inc_price", "dec": "dec_price"}
 LONGEST_GAP = 6  # periods of missing prices that are bridged
 
@@ -30,22 +30,15 @@ def read_column(table: Table, column: str, blanks: bool = False) -> Series:
     return series
 
 
-def read_prices(path: Path) -> Series:
-    """(days, periods) prices per MWh from the `price` or `mcp` column at `path`. Blanks are NaN."""
-    return read_column(read_table(path, [TIME, PRICE]), PRICE, blanks=True)
-
-
-def with_demand(case: Case, path: Path) -> Case:
+def with_demand(case: Case, path: Path, column: str | None = None) -> Case:
     """`case` with no noise, and with total MW from the CSV file at `path`, such as NESO's.
 
-    Each load keeps its share of the case's energy.
+    `column` picks one of several series. Each load keeps its share of the case's energy.
 
     Raises:
         InputError: If the file is wrong, or does not cover the periods of the case's availability.
     """
-    table = read_table(path, [TIME, TOTAL], spelling=case.settings)
-    series = read_series(table, table.amounts(TOTAL)[:, None])
-    table.problems.raise_any()
+    series = read_total_demand(path, column, case.settings)
     usual = case.loads.levels.sum(axis=(0, 1)) @ case.loads.shares
     if not usual.sum():  # a case of buyers has no demand of its own to go by
         if len(case.node_names) > 1 and case.load_names == (NO_LOAD,):
@@ -63,6 +56,8 @@ def with_demand(case: Case, path: Path) -> Case:
             raise InputError(
                 f"{path.name} does not cover the same periods as the case's availability."
             )
+    if len(case.cost_changes.unit) and case.cost_changes.change.shape[:2] not in fitting:
+        raise InputError(f"{path.name} does not cover the same periods as the case's costs.")
     hours = series.period_hours or case.period_hours
     settings = case.settings.model_copy(update={"noise": None, "period_hours": hours})
     return replace(case, loads=loads, settings=settings)

@@ -25,14 +25,17 @@ def read_links(table: Table | None, nodes: Sequence[str], branches: Sequence[str
     table.require("capacity_mw", stated | ~(most < 0), "must not be negative")
     table.require("min_mw", ~(stated & (least > most)), "is above the capacity")
     start, end = table.lookup("from", nodes, "node"), table.lookup("to", nodes, "node")
-    efficiency, cost = table.amounts("efficiency", 1.0), table.numbers("cost", 0.0)
+    efficiency, cost = table.numbers("efficiency", 1.0), table.numbers("cost", 0.0)
     for row in np.flatnonzero(~stated & ((efficiency != 1) | (cost != 0)))[:1]:
         warn(
             f"{table.source}: {names[row]} can run in reverse, where its efficiency makes power and "
             "its cost is a gain. Set min_mw to 0, or use the losses table. Stating min_mw stops "
             "this warning."
         )
-    return Links(names, start, end, least, most, table.flags("sets_risk", False), efficiency, cost)
+    curve = table.amounts("cost_b", 0.0), table.numbers("cost_c", 0.0)
+    return Links(
+        names, start, end, least, most, table.flags("sets_risk", False), efficiency, cost, *curve
+    )
 
 
 def read_zone_limits(table: Table | None, zones: Sequence[str]) -> ZoneLimits:

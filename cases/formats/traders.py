@@ -1,12 +1,13 @@
 """The tables of those who bid: generators and buyers, their steps and their availability."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, suggest
-from ..components import Availability, Buyers, Loads, Units
+from ..components import Availability, Buyers, CostChanges, Loads, Units
 from ..tables.series import Series, read_series, value_columns
 from ..tables.table import Table, unguard
 
@@ -87,8 +88,8 @@ def _steps(
     return mw, height
 
 
-def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
-    """The position in `names` of each column of an availability `table`, and their shares."""
+def _by_trader(table: Table, names: Sequence[str], kind: str) -> tuple[Array, Series]:
+    """The position in `names` of each column of a series, and its values of this `kind`."""
     columns = value_columns(table)
     by_column = {table.position(name): trader for trader, name in enumerate(names)}
     for column in columns:
@@ -96,12 +97,34 @@ def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
             raise InputError(
                 f"{table.source}: the column {column!r} is not a unit. {suggest(column, names)}"
             )
-        table.require(column, ~(table.amounts(column) > 1), "must be a fraction from 0 to 1")
     if not columns:
-        raise InputError(f"{table.source} needs a column for each unit whose availability varies.")
-    series = read_series(table, np.column_stack([table.numbers(column) for column in columns]))
+        raise InputError(f"{table.source} needs a column for each unit that varies.")
+    values = np.column_stack([table.numbers(column, None, kind) for column in columns])
+    for column, share in zip(columns, values.T, strict=True) if kind == "fraction" else ():
+        table.require(column, ~((share < 0) | (share > 1)), "must be a fraction from 0 to 1")
+    series = read_series(table, values)
     table.problems.raise_any()
     return np.array([by_column[table.position(column)] for column in columns]), series
+
+
+def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
+    """The position in `names` of each column of an availability `table`, and their shares."""
+    return _by_trader(table, names, "fraction")
+
+
+def _on_days_of(loads: Loads, series: Series, table: Table) -> Array:
+    days, periods = loads.levels.shape[:2]
+    skip = (
+        (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
+    )
+    values = series.values[skip : skip + days]
+    repeats = len(series.values) == 1 and not series.first_date
+    if skip < 0 or values.shape[1] != periods or (len(values) != days and not repeats):
+        raise InputError(
+            f"{table.source} must cover the demand's {days} days of {periods} periods, "
+            "or be one day with no date."
+        )
+    return values
 
 
 def read_availability(
@@ -111,18 +134,7 @@ def read_availability(
     if table is None:
         return Availability(), Availability()
     trader, series = read_shares(table, units.names + buyers.names)
-    days, periods = loads.levels.shape[:2]
-    skip = (
-        (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
-    )
-    share = series.values[skip : skip + days]
-    repeats = len(series.values) == 1 and not series.first_date
-    if skip < 0 or share.shape[1] != periods or (len(share) != days and not repeats):
-        raise InputError(
-            f"{table.source} must cover the demand's {days} days of {periods} periods, "
-            "or be one day with no date."
-        )
-    sells = trader < len(units.names)
+    share, sells = _on_days_of(loads, series, table), trader < len(units.names)
 
     def of(chosen: Array, first: int) -> Availability:
         if not chosen.any():
@@ -130,3 +142,13 @@ def read_availability(
         return Availability(trader[chosen] - first, share[..., chosen])
 
     return of(sells, 0), of(~sells, len(units.names))
+
+
+def read_costs(table: Table | None, units: Units, loads: Loads) -> tuple[Units, CostChanges]:
+    """The `units` at the mean of each `cost_a` in `table`, and its changes on the days of the `loads`."""
+    if table is None:
+        return units, CostChanges()
+    unit, series = _by_trader(table, units.names, "price")
+    costs, cost_a = _on_days_of(loads, series, table), units.cost_a.copy()
+    cost_a[unit] = costs.mean(axis=(0, 1))
+    return replace(units, cost_a=cost_a), CostChanges(unit, costs - cost_a[unit])

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, Problems
 from ...core.schema import validate
 from ..tables.csv_files import read_table
-from ..tables.series import TIME, TOTAL, read_series
+from ..tables.series import TIME, TOTAL, read_demand
 from ..tables.table import unguard
 from ..tables.text import read_toml
 from ..wind import WindCase, WindSettings
@@ -45,13 +45,13 @@ def read_plants(folder: Path, files: Mapping[str, Path], usual_demand: Array) ->
     toml = read_toml(files["case.toml"]) if "case.toml" in files else {}
     settings, problems = validate(WindSettings, toml, "case.toml"), Problems()
     table = read_table(files["plants.csv"], REQUIRED, problems, settings)
-    table.warn_of_misspelt(REQUIRED + OPTIONAL)
+    table.warn_of_misspelt([*REQUIRED, *OPTIONAL, "observed_bid"])
     if not len(table):
         raise InputError(f"{table.source} has no plants.")
     capacity, peak = table.amounts("capacity_mw"), settings.peak_demand_mw
     if "demand.csv" in files:
         given = read_table(files["demand.csv"], [TIME, TOTAL], problems, settings)
-        series = read_series(given, given.amounts(TOTAL)[:, None])
+        series = read_demand(given, [TOTAL])
         days = series.values
         problems.raise_any()
         if days.shape[1] % 24 or not days.any():

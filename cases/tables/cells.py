@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 SPACES = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 # A comma or point that could equally mark decimals or thousands, as in 1,234.
@@ -13,8 +14,33 @@ NUMBER = {
 }
 MONTHS = "january february march april may june july august september october november december"
 CLOCK = re.compile(
-    r"[T\s]\s*(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?\d\d)?$", re.I
+    r"[T\s]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*([AP]M)?\s*"
+    r"(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?\s*(?:\(?[A-Z]{1,3}T(?:/[A-Z]+)?\)?|\(UTC\)|Uhr|[AB]:?)?$",
+    re.I,
 )
+# The end of "start - end", which follows a time of day.
+RANGE = re.compile(
+    r"(?i)(.*?\d:\d\d.*?)(?:\s+(?:-|–|to|bis)\s+|(?<=\d)[–/](?=\d{4}-|\d\d?:\d\d$))\S.*"
+)
+SPAN_OF_CLOCKS = re.compile(r"(\d\d?:\d\d)-\d\d?:\d\d")
+EXCEL_DATE = re.compile(r"[2-7]\d{4}([.,]\d+)?")  # days since 1899-12-30, from 1954 to 2118
+EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+class Stamp(NamedTuple):
+    """A cell that has a date, a time of day or both.
+
+    Attributes:
+        date: The text of its date, which may be blank.
+        minutes: After midnight, or None if it has no time of day.
+        offset: Minutes ahead of UTC, or None if it does not say.
+        ranged: Whether it went on to give an end.
+    """
+
+    date: str
+    minutes: float | None = None
+    offset: int | None = None
+    ranged: bool = False
 
 
 def tidy_number(cell: str) -> str:
@@ -52,16 +78,30 @@ def parse_number(cell: str, decimal: str | None) -> float:
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
-def split_clock(cell: str) -> tuple[str, int | None]:
-    """The date of a timestamp, and its minutes after midnight if it has a time."""
-    clock = CLOCK.search(cell)
-    if not clock:
-        return cell, None
-    hours, minutes, am_or_pm, _zone = clock.groups()
-    hour = int(hours)
+def parse_stamp(cell: str) -> Stamp:
+    """The parts of the timestamp in `cell`. Of a range, they are those of its start."""
+    if EXCEL_DATE.fullmatch(cell):
+        days, minutes = divmod(round(float(cell.replace(",", ".")) * 1440), 1440)
+        return Stamp(str(EXCEL_EPOCH + dt.timedelta(days)), minutes if len(cell) > 5 else None)
+    ranged = RANGE.fullmatch(cell) or SPAN_OF_CLOCKS.fullmatch(cell)
+    text = " " + (ranged[1] if ranged else cell)
+    if not (clock := CLOCK.search(text)):
+        return Stamp(cell)
+    hours, minutes, seconds, am_or_pm, zone = clock.groups()
+    hour, offset = int(hours), None
     if am_or_pm:
         hour = hour % 12 + 12 * (am_or_pm.upper() == "PM")
-    return cell[: clock.start()].strip(), 60 * hour + int(minutes)
+    if zone:
+        digits = re.sub(r"\D", "", zone).ljust(4, "0")
+        offset = (60 * int(digits[:2]) + int(digits[2:])) * (-1 if "-" in zone else 1)
+    time = 60 * hour + int(minutes) + int(seconds or 0) / 60
+    return Stamp(text[: clock.start()].strip(" ,"), time, offset, bool(ranged))
+
+
+def split_clock(cell: str) -> tuple[str, int | None]:
+    """The date of the timestamp in `cell`, and its minutes after midnight if it has a time."""
+    date, minutes, *_ = parse_stamp(cell)
+    return date, None if minutes is None else int(minutes)
 
 
 def _parts(cell: str) -> list[str]:

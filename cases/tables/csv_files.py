@@ -8,14 +8,18 @@ from contextlib import suppress
 from itertools import islice, zip_longest
 from pathlib import Path
 
+import numpy as np
+
 from ...core.errors import InputError, Problems, warn
 from .cells import parse_number
 from .table import Row, Spelling, Table, guard, key, unguard
 from .text import read_text
+from .units import is_row_of_units, parse_unit, without_unit
 
 DELIMITERS = ",;\t|"
 HEADER_SEARCH_ROWS = 50
 TOTALS = ("total", "totals", "grandtotal", "sum")
+FORECASTS = {"forecast_actual_indicator": ("F", "FORECAST"), "periodtype": ("PD", "FORECAST")}
 
 
 def split_rows(text: str, delimiter: str, source: str, most: int | None = None) -> list[Row]:
@@ -39,7 +43,7 @@ def _find_header(rows: Sequence[Row], required: Sequence[str]) -> tuple[int, lis
     """The row that looks most like the header, and the required columns that it lacks."""
     best = (0, list(required))
     for i, (_, row) in enumerate(rows[:HEADER_SEARCH_ROWS]):
-        keys = set(map(key, row))
+        keys = {*map(key, row), *(key(without_unit(cell)) for cell in row)}
         missing = [c for c in required if not any(key(name) in keys for name in c.split("|"))]
         if len(missing) < len(best[1]):
             best = (i, missing)
@@ -68,7 +72,8 @@ def make_table(
     spelling: Spelling,
     usual_decimal: str | None = ".",
 ) -> Table:
-    """A table from raw rows, without any title, repeated headers or closing row of totals.
+    """A table from raw rows, without any title, repeated headers row of units,
+    forecasts or closing row of totals.
 
     Args:
         source: The name of the file or sheet, for messages.
@@ -90,6 +95,11 @@ def make_table(
         names = ", ".join(repr(column.split("|")[0]) for column in missing)
         raise InputError(f"{source} has no column {names}. It has: {', '.join(header)[:200]}.")
     body = [(number, row) for number, row in rows[at + 1 :] if row != headings]
+    units = (
+        [parse_unit(cell) for cell in body.pop(0)[1]]
+        if body and is_row_of_units(body[0][1])
+        else []
+    )
     if _is_total(body):
         number, _ = body.pop()
         warn(f"{source}, row {number} holds the totals of the others, and is left out.")
@@ -102,7 +112,22 @@ def make_table(
             )
         elif any("\n" in cell for cell in row) and len(row) < width:
             problems.append(f"{source}, row {number}: a quote is opened and never closed.")
-    return Table(source, header[:width], body, problems, spelling, usual_decimal)
+    return _without_forecasts(
+        Table(source, header[:width], body, problems, spelling, usual_decimal, units=units)
+    )
+
+
+def _without_forecasts(table: Table) -> Table:
+    """Operators append rows for days to come, with zeros or forecasts in place of outcomes."""
+    for column, marks in FORECASTS.items():
+        forecast = np.array([cell.upper() in marks for cell in table.text(column)], bool)
+        if forecast.any() and not forecast.all():
+            warn(
+                f"{table.source}: {forecast.sum():,} rows, from row {table.rows[forecast.argmax()][0]}, "
+                f"are forecasts by their {table.heading(column)}, and are left out."
+            )
+            return table.only(~forecast)
+    return table
 
 
 def read_table(

@@ -5,7 +5,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, Literal
@@ -13,16 +13,20 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError, Problems, suggest, warn
+from ...core.errors import InputError, Problems, some_of, suggest, warn
 from ...core.limits import MAX_VALUE
 from ...core.schema import Schema
 from . import cells
+from .units import OURS, Unit, kind_of, unit_in, without_unit
 
 PLAIN = re.compile(r"[0-9.eE+\- ]*")
 FLAGS = dict.fromkeys(["true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"], True)
 FLAGS |= dict.fromkeys(["false", "no", "n", "f", "0", "0.0", "falsch", "faux"], False)
 INFINITE = {"inf": np.inf, "infinity": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
 
+NOTES = {"note", "notes", "comment", "comments", "description", "remark", "remarks", "source", ""}
+
+Column = str | int
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 
@@ -30,11 +34,13 @@ class Spelling(Schema):
     """Settles what a file leaves ambiguous."""
 
     encoding: str | None = None
-    """The encoding of files that are not Unicode, such as "cp1250". By default Windows-1252."""
+    """The encoding of files that are not Unicode, such as "cp1250". By default it is detected."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. By default it is inferred from the cells."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2012 has the day or the month first. By default inferred from the column."""
+    timezone: str | None = None
+    """The zone, such as "Europe/Berlin", whose days a series in UTC or with offsets is cut into."""
 
 
 def key(heading: str) -> str:
@@ -48,7 +54,7 @@ class Table:
 
     Those methods note what is wrong in `problems` and carry on with a stand-in value. A column may
     be asked for by several names, as in "period|settlement_period". Case, spacing and punctuation
-    do not count.
+    do not count, nor does a unit in brackets. It may also be asked for by its position.
 
     Attributes:
         source: The name of the file or sheet, for messages.
@@ -58,6 +64,8 @@ class Table:
         spelling: What the user says of decimals and dates.
         usual_decimal: The decimal mark that is assumed where no cell shows it.
         aliases: The file's headings, by our names for those columns.
+        units: The cells of a row of units under the header, if there is one.
+        origins: For a `derived` table: by our column, the file, its heading and its cells by row number.
     """
 
     source: str
@@ -67,6 +75,8 @@ class Table:
     spelling: Spelling
     usual_decimal: str | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)
+    units: Sequence[Unit] = ()
+    origins: Mapping[str, tuple[str, str, Mapping[int, str]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,14 +86,20 @@ class Table:
         positions: dict[str, list[int]] = {}
         for i, heading in enumerate(self.header):
             positions.setdefault(key(heading), []).append(i)
+        whole = set(positions)
+        for i, heading in enumerate(self.header):
+            if (short := key(without_unit(heading))) not in whole:
+                positions.setdefault(short, []).append(i)
         return positions
 
-    def position(self, column: str) -> int | None:
+    def position(self, column: Column) -> int | None:
         """Where `column` stands in the header, from 0, or None if it is absent.
 
         Raises:
             InputError: If several headings match it equally well.
         """
+        if isinstance(column, int):
+            return column
         for name in [self.aliases[column]] if column in self.aliases else column.split("|"):
             found = self._positions.get(key(name), [])
             exact = [i for i in found if self.header[i] == name]
@@ -93,18 +109,32 @@ class Table:
                 return (exact or found)[0]
         return None
 
-    def has(self, column: str) -> bool:
+    def has(self, column: Column) -> bool:
         """Whether the header has `column`, under any of its names."""
         return self.position(column) is not None
 
-    def report(self, row: int, column: str, problem: str) -> None:
-        """Notes a `problem` in `column` at `rows[row]`, under that row's number in the file."""
+    def heading(self, column: Column) -> str:
+        """What the user's file calls `column`."""
+        if isinstance(column, str) and column in self.origins:
+            return self.origins[column][1]
         at = self.position(column)
-        name = column.split("|")[0] if at is None else self.header[at]
-        end = "" if problem.endswith((".", "?")) else "."
-        self.problems.append(f"{self.source}, row {self.rows[row][0]}, {name}: {problem}{end}")
+        return str(column).split("|")[0] if at is None else self.header[at]
 
-    def require(self, column: str, holds: Array, problem: str) -> None:
+    def report(self, row: int, column: Column, problem: str) -> None:
+        """Notes a `problem` in `column` at `rows[row]`, with the file's own row, heading and value."""
+        (number, texts), at, source = self.rows[row], self.position(column), self.source
+        value = texts[at] if at is not None and at < len(texts) else ""
+        if isinstance(column, str) and column in self.origins:
+            source, _, theirs = self.origins[column]
+            problem = problem.replace(f"{value!r} ", f"{theirs.get(number, value)!r} ", 1)
+            value = theirs.get(number, "")
+        end = "" if problem.endswith((".", "?")) else "."
+        shown = f" It is {value[:40]}." if value and repr(value) not in problem else ""
+        self.problems.append(
+            f"{source}, row {number}, {self.heading(column)}: {problem}{end}{shown}"
+        )
+
+    def require(self, column: Column, holds: Array, problem: str) -> None:
         """Reports `problem` in `column` for the rows where the (rows,) mask `holds` is false.
 
         Write the mask so that a NaN stand-in passes, and no cell is reported twice.
@@ -112,7 +142,7 @@ class Table:
         for row in np.flatnonzero(~holds).tolist():
             self.report(row, column, problem)
 
-    def text(self, column: str) -> list[str]:
+    def text(self, column: Column) -> list[str]:
         """The cells of `column`, which are all blank if it is absent."""
         at = self.position(column)
         return [row[at] if at is not None and at < len(row) else "" for _, row in self.rows]
@@ -149,12 +179,31 @@ class Table:
         marks = cells.decimal_marks(cell for _, row in self.rows for cell in row)
         return marks.pop() if len(marks) == 1 else self.usual_decimal
 
-    def numbers(self, column: str, default: float | None = None) -> Array:
-        """(rows,) the floats in `column`, with NaN for each cell that is reported.
+    def unit(self, column: Column) -> Unit | None:
+        """The unit that the file states for `column`, under the header or in its brackets."""
+        if (at := self.position(column)) is None:
+            return None
+        if at < len(self.units) and re.search(r"[\w%°]", self.units[at].text):
+            return self.units[at]
+        return unit_in(self.header[at])
+
+    def numbers(self, column: Column, default: float | None = None, kind: str = "") -> Array:
+        """(rows,) the floats in `column`, in our own units, with NaN for each cell that is reported.
 
         Blank cells, or an absent column, take `default` if there is one. A cell may say "inf" or
-        "-inf" only if that is the `default`.
+        "-inf" only if that is the `default`. `kind` is what the column measures, such as "power",
+        where its name does not say.
         """
+        values, unit = self._as_written(column, default), self.unit(column)
+        kind = kind or (kind_of(column) if isinstance(column, str) else "")
+        if unit and kind in OURS and unit.kind != kind:
+            where = f"{self.source}, {self.heading(column)}"
+            self.problems.append(f"{where}: its unit is {unit.text}. Give it in {OURS[kind]}.")
+        if not unit or unit.factor == 1:
+            return values
+        return np.where(np.array(self.text(column), str) != "", values * unit.factor, values)
+
+    def _as_written(self, column: Column, default: float | None) -> Array:
         texts = self.text(column)
         if (self.spelling.decimal or self._decimal) == "." and PLAIN.fullmatch(" ".join(texts)):
             with suppress(ValueError):  # the slow way below names the cell
@@ -176,28 +225,39 @@ class Table:
                     self.report(row, column, str(error))
         return values
 
-    def amounts(self, column: str, default: float | None = None) -> Array:
-        """As `numbers(column, default)`, but negative values are reported too."""
-        values = self.numbers(column, default)
+    def amounts(self, column: Column, default: float | None = None, kind: str = "") -> Array:
+        """As `numbers(column, default, kind)`, but negative values are reported too."""
+        values = self.numbers(column, default, kind)
         self.require(column, ~(values < 0), "must not be negative")
         return values
 
-    def limits(self, column: str) -> Array:
+    def limits(self, column: Column) -> Array:
         """As `numbers(column)`, but a cell may say "inf" for no limit."""
         filled = np.array([bool(cell) for cell in self.text(column)], dtype=bool)
         self.require(column, filled, "the number is missing. Write inf for no limit")
         return self.numbers(column, np.inf)
 
-    def flags(self, column: str, default: bool) -> Array:
+    def signed_limits(self, column: Column, default: float | None = None) -> Array:
+        """As `numbers(column, default)`, but a cell may say "inf" or "-inf", or be as good as that."""
+        endless = np.array([_endless(text) for text in self.text(column)])
+        values = endless.copy()
+        values[endless == 0] = self.only(endless == 0).numbers(column, default)
+        return values
+
+    def only(self, keep: Array) -> "Table":
+        """The same table with only the rows of the (rows,) mask `keep`."""
+        return self if keep.all() else replace(self, rows=list(compress(self.rows, keep)))
+
+    def flags(self, column: Column, default: bool) -> Array:
         """(rows,) booleans from cells such as true, no or 1. Blanks in `column` take `default`."""
         texts = [text.lower() for text in self.text(column)]
         known = np.array([not text or text in FLAGS for text in texts], dtype=bool)
         self.require(column, known, "must be true or false")
         return np.array([FLAGS.get(text, default) for text in texts], dtype=bool)
 
-    def dates(self, column: str) -> list[dt.date]:
+    def dates(self, column: Column) -> list[dt.date]:
         """The dates in `column`, with `date.min` for those that cannot be read."""
-        texts = self.text(column)
+        texts = [cells.parse_stamp(text).date for text in self.text(column)]
         parsed = dict.fromkeys(texts, dt.date.min)
         order = self.spelling.date_order or cells.date_order(parsed)
         for text in parsed:
@@ -209,27 +269,63 @@ class Table:
                     break  # one message settles the whole column
         return [parsed[text] for text in texts]
 
-    def derived(self, columns: Mapping[str, Any], keep: Array | None = None) -> "Table":
-        """A table of new `columns` for these rows, whose faults still name the rows of the file.
+    def derived(
+        self,
+        columns: Mapping[str, Any],
+        keep: Array | None = None,
+        origins: Mapping[str, "str | tuple[Table, Column]"] | None = None,
+    ) -> "Table":
+        """A table of new `columns` for these rows, whose faults still speak of the user's file.
 
-        `keep` is a (rows,) mask of the rows that stay, by default all.
+        Args:
+            columns: The values, by our headings.
+            keep: A (rows,) mask of the rows that stay. By default all.
+            origins: The column of this table that each of ours comes from, or another table with
+                the same rows and a column of that.
         """
         table = table_of(
             self.source, list(columns), zip(*columns.values(), strict=True), self.problems
         )
-        rows = [(number, row) for (number, _), (_, row) in zip(self.rows, table.rows, strict=True)]
-        table.rows = rows if keep is None else list(compress(rows, keep))
-        return table
+        numbers = [number for number, _ in self.rows]
+        table.rows = [(number, row) for number, (_, row) in zip(numbers, table.rows, strict=True)]
+        found = {}
+        for ours, origin in (origins or {}).items():
+            theirs, column = (self, origin) if isinstance(origin, str) else origin
+            texts = dict(zip(numbers, theirs.text(column), strict=False))
+            found[ours] = theirs.source, theirs.heading(column), texts
+        table.origins = found
+        return table if keep is None else table.only(np.asarray(keep, bool))
+
+    def unknown(self, known: Iterable[Column]) -> list[str]:
+        """The headings of the columns that hold something, and are neither `known` nor notes."""
+        places = {self.position(column) for column in known}
+        return [
+            heading
+            for i, heading in enumerate(self.header)
+            if i not in places and key(heading) not in NOTES and any(self.text(i))
+        ]
 
     def warn_of_misspelt(self, known: Iterable[str]) -> None:
-        """Warns of headings that are near an absent `known` column. Others are the user's own."""
-        names = {key(name): name for name in known}
-        absent = [k for k, name in names.items() if not self.has(name)]
-        for heading in self.header:
-            near = difflib.get_close_matches(key(heading), absent, n=1, cutoff=0.75)
-            if near and key(heading) not in names:
-                message = f"the column {heading!r} is ignored. Did you mean {names[near[0]]!r}?"
+        """Warns of every column that is not `known`, and says which one it may be meant for."""
+        known = list(known)
+        absent = {key(name): name for name in known if not self.has(name)}
+        others = []
+        for heading in self.unknown(known):
+            if near := difflib.get_close_matches(key(heading), absent, n=1, cutoff=0.75):
+                message = f"the column {heading!r} is ignored. Did you mean {absent[near[0]]!r}?"
                 warn(f"{self.source}: {message}")
+            else:
+                others.append(heading)
+        if others:
+            warn(f"{self.source}: these columns are not used: {some_of(others)}.")
+
+
+def _endless(text: str) -> float:
+    """Plus or minus infinity for a cell that says so or is beyond `MAX_VALUE`, and otherwise 0."""
+    with suppress(ValueError):
+        if abs(value := float(text)) > MAX_VALUE:
+            return float(np.copysign(np.inf, value))
+    return 0.0
 
 
 def table_of(

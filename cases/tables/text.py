@@ -1,12 +1,14 @@
 """Text and TOML files, however they were saved."""
 
 import codecs
+import re
 import tomllib
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, warn
+from ...core.errors import InputError, some_of, warn
 from ...core.files import read_bytes
 from ...core.limits import MAX_NESTING
 
@@ -18,13 +20,16 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+CODE_PAGES = ["gb18030", "big5", "cp932", "euc_jp", "cp949", "cp1251", "koi8_r", "cp866"]
+FOREIGN_WORD = re.compile(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]?)+[A-Za-z\x80-\xff]*")
+SURE = 60  # bytes of distinct words
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The text of the file at `path`, with Unix line ends and composed accents.
 
-    UTF-8, UTF-16 and marked UTF-32 are recognised. Anything else is read in `encoding`, or with a
-    warning as Windows-1252.
+    UTF-8, UTF-16 and marked UTF-32 are recognised. Anything else is read in `encoding`, or in the
+    code page that `detect` finds, or else with a warning as Windows-1252.
 
     Raises:
         InputError: If the file is unreadable, is not text, or mixes encodings.
@@ -53,6 +58,8 @@ def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
         guess = data.decode("utf-8", "replace")
+        if declared is None and guess.count("\ufffd") > 1:
+            declared = detect([data], path.name)
         damaged = guess.count("\ufffd")
         if declared is None and sum(not c.isascii() for c in guess) >= 2 * damaged:
             line = data.count(b"\n", 0, error.start) + 1
@@ -67,6 +74,49 @@ def _unmarked_encoding(path: Path, data: bytes, declared: str | None) -> str:
             )
         return declared or "cp1252"
     return "utf-8"
+
+
+def detect(files: Iterable[bytes], source: str) -> str | None:
+    """The Chinese, Japanese, Korean or Cyrillic code page of those `files` that are not Unicode.
+
+    It is None if they look Western. It warns, naming `source`, unless the evidence is ample.
+    """
+    legacy = [data for data in files if b"\0" not in data[:200] and not _is_utf8(data)]
+    words = list(
+        dict.fromkeys(word for data in legacy for word in FOREIGN_WORD.findall(data[:200_000]))
+    )
+    # Western words have an accent here and there. These scripts have little else.
+    runs = sum(
+        len(run)
+        for word in words
+        for run in re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\xff][\x40-\xff]){3,}", word)
+    )
+    if not words or runs < 0.6 * sum(map(len, words)):
+        return None
+    from charset_normalizer import from_bytes
+
+    sample = b" ".join(words)
+    # The library tests no script on a few bytes, so a short sample is repeated.
+    found = list(from_bytes((sample + b" ") * (1 + 200 // len(sample)), cp_isolation=CODE_PAGES))
+    if not found:
+        return None
+    best, *others = found
+    close = any(
+        other.chaos <= best.chaos and other.coherence > best.coherence - 0.1 for other in others
+    )
+    if close or len(sample) < SURE:
+        shown = some_of([word.decode(best.encoding, "replace") for word in words], 3)
+        warn(
+            f"{source} is not UTF-8, and is read as {best.encoding}, which gives {shown}. If that "
+            "looks wrong, save it as UTF-8 or set `encoding` in case.toml."
+        )
+    return best.encoding
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Or nearly: more of its characters are sound than damaged."""
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

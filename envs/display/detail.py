@@ -9,6 +9,7 @@ from ...markets.trades import Trades
 def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
     """A batch's results, each (copies, periods, ...), in MW, per MWh or in money per hour."""
     offers, mw, sides = cleared.curves, cleared.traded, cleared.case.sides
+    change = 0 if cleared.cost_change is None else cleared.cost_change
     return {
         "demand": cleared.solved.total_load,
         "system_price": cleared.solved.system_price,
@@ -17,7 +18,7 @@ def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
         "period_profit": cleared.surplus,
         "accepted": sides * mw,
         "offer": sides * offers.marginal(mw),
-        "marginal_cost": sides * cleared.case.traders.marginal_cost(mw),
+        "marginal_cost": sides * cleared.case.traders.marginal_cost(mw) + change,
         "offer_a": offers.a,
         "offer_b": offers.b,
         "offer_mw": offers.capacity * (sides > 0),  # the merit order is of supply alone

@@ -49,6 +49,10 @@ def write_day(table: ObservationTable, case: Case, today: GridDay, shares: Array
     table.write("weekday", weekday)
     table.write("weekend", weekday >= 5)
     table.write("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+    if today.cost_change is not None:
+        traders = case.traders
+        usual = case.sides * np.array([traders.cost_a, traders.marginal_cost(traders.available_mw)])
+        table.write("cost", usual + today.cost_change.mean(axis=1, keepdims=True))
     write_conditions(table, today.levels, today.capacity, shares)
 
 

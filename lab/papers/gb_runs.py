@@ -9,7 +9,8 @@ from pydantic import Field
 
 from ...baselines.spo import Spo, SpoImpact
 from ...cases.case import Case
-from ...cases.formats.history import read_prices, with_demand
+from ...cases.formats.history import with_demand
+from ...cases.formats.published import read_prices
 from ...cases.load import load_grid
 from ...core.arrays import Array
 from ...core.errors import InputError

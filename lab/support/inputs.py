@@ -15,7 +15,7 @@ from ...envs.registry import POLICIES
 
 PATH_KEYS = ("case", "path", "history", "demand", "prices")
 POLICY_KEYS = ("policy", "policies", "extra_policies", "rivals", "day_ahead")
-SUFFIXES = (".csv", ".m", ".xlsx", ".xls")
+SUFFIXES = (".csv", ".m", ".nc", ".xlsx", ".xls")
 NAMED = ("case.toml", "agent.json", "weights.npz")
 
 

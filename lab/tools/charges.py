@@ -108,7 +108,8 @@ def charges(
         total = np.zeros((case.periods, len(parties)))
         for today in group % case.days:
             gains = solves.benefits(
-                truthful(case, case.trader_capacity_on(today)), case.loads.levels[today][None]
+                truthful(case, case.trader_capacity_on(today), case.cost_change_on(today)),
+                case.loads.levels[today][None],
             )
             total += counted(gains, case.period_hours)[0]
             advance()

@@ -5,6 +5,7 @@ import numpy as np
 from ...cases.case import Case
 from ...cases.load import CaseLike, load_case
 from ...cases.wind import WindCase
+from ...core.errors import some_of
 from ...markets.day_ahead import clear
 from ..support.console import progress
 
@@ -19,7 +20,7 @@ def check_case(case: CaseLike) -> tuple[dict[str, str], list[str]]:
 
 def listed(names: list[str]) -> str:
     """The first six `names` with commas between, and a count of any more."""
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    return some_of(names, 6)
 
 
 def _check_plants(case: WindCase) -> tuple[dict[str, str], list[str]]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...cases.formats.elexon import Period, read_bids, read_notifications, read_wind_units
 from ...cases.tables.csv_files import write_table
-from ...core.errors import InputError
+from ...core.errors import InputError, some_of, warn
 from ...envs.display.scene import COLOURS
 from ..support.console import print_table
 from ..support.folder import open_folder, save_table
@@ -17,11 +17,12 @@ from ..support.style import panels, save_figure
 
 # The paper's classes end at 140, run from 150 to 350, and begin at 700. A gap splits in the middle.
 CLASSES = {"near-marginal": 145.0, "opportunistic": 525.0, "sleeper": np.inf}
+PLACEHOLDER = 999  # MW
 ASSUMPTIONS = (
     "True costs are unknown. A plant with a near-marginal bid above zero is taken to bid its cost, "
-    "and every other plant to have the median of those costs. Capacity is the larger of the MW "
-    "that a plant bid and notified. All plants see the same wind, and demand has Shetland's "
-    "proportion to wind capacity."
+    "and every other plant to have the median of those costs. Capacity is the most that a plant "
+    "notified, or with no notifications the MW that it bid. All plants see the same wind, and "
+    "demand has Shetland's proportion to wind capacity."
 )
 
 
@@ -51,10 +52,14 @@ def bid_curve(bids: pd.DataFrame, notified: dict[tuple[str, Period], float]) -> 
         left = output - (curve.groupby("unit").mw.cumsum() - curve.mw)
         # The last band stretches to cover whatever output is left.
         width = curve.mw.where(curve.unit.duplicated(keep="last"), np.inf)
-        curve["mw"], curve["capacity_mw"] = (
-            left.clip(0, width),
-            np.maximum(curve.capacity_mw, output),
+        # The depth of a bid says nothing of size: many plants write 1,000 MW for "all of it".
+        most = (
+            pd.Series(list(notified.values()))
+            .groupby(np.array([unit for unit, _ in notified]))
+            .max()
+            .clip(lower=0)
         )
+        curve["mw"], curve["capacity_mw"] = left.clip(0, width), curve.unit.map(most).fillna(0)
     curve["class"] = np.array(list(CLASSES))[np.searchsorted(list(CLASSES.values()), -curve.price)]
     date, number = period
     curve["date"], curve["period"] = str(date), number
@@ -88,6 +93,10 @@ def figure_2(curve: pd.DataFrame) -> Figure:
 def write_case(curve: pd.DataFrame, folder: Path) -> None:
     """Writes in `folder` a curtailment case of the plants in a `bid_curve`, under `ASSUMPTIONS`."""
     plants = curve[(curve.pair == -1) & (curve.capacity_mw > 0)].sort_values("unit")
+    if idle := sorted(set(curve.unit) - set(plants.unit)):
+        warn(
+            f"These plants have no output to go by, and are left out of the case: {some_of(idle, 6)}."
+        )
     asked = -plants.price
     credible = (plants["class"] == "near-marginal") & (asked > 0)
     if not credible.any():
@@ -127,6 +136,11 @@ def study_bids(
     bids = wind_bids(files, fuel_types)
     notified = {key: mw for file in physical for key, mw in read_notifications(file).items()}
     curve = bid_curve(bids, notified)
+    if not notified and len(vast := curve.unit[curve.mw >= PLACEHOLDER].unique()):
+        warn(
+            f"{some_of(list(vast), 6)} bid {PLACEHOLDER} MW or more, which usually means all of their "
+            "output. Give physical notifications to size them."
+        )
     folder = open_folder(
         out, "bids", {"files": [file.name for file in (*files, *physical, fuel_types)]}
     )

@@ -21,13 +21,14 @@ class Columns(NamedTuple):
 
     Attributes:
         injects: Sparse (columns, nodes) MW that 1 MW of each brings to a node.
-        cost: Per MWh.
+        cost, rise: An hour at x MW costs `cost·x + rise·x²`.
         lo, hi: Bounds in MW, which may be infinite.
         size, anchor: As in `Segments`.
     """
 
     injects: Any
     cost: Array
+    rise: Array
     lo: Array
     hi: Array
     size: Array
@@ -76,7 +77,7 @@ class Formulation:
         # A huge number that stands for no limit must not set the scale.
         self.scale = float(min(supply, 10 * demand or supply) + 1)
         none = np.zeros(0)
-        self.columns = Columns(_zeros(0, self.network.nodes), none, none, none, none, none)
+        self.columns = Columns(_zeros(0, self.network.nodes), none, none, none, none, none, none)
         widths = self.circuits.ac, len(case.sides), 0
         on_flows, on_traders, on_columns = (_zeros(0, width) for width in widths)
         self.rows = Rows(on_flows, on_traders, on_columns, none, none, np.zeros(0, int))
@@ -95,19 +96,20 @@ class Formulation:
         size: ArrayLike | None = None,
         reluctance: ArrayLike = 0.0,
         rare: bool = False,
+        rise: ArrayLike = 0.0,
     ) -> None:
         """Adds a set of columns. Numbers broadcast to their count.
 
         Args:
             name: What results and rows call the set.
-            injects, lo, hi, cost: As in `Columns`.
+            injects, lo, hi, cost, rise: As in `Columns`.
             size: MW in proportion to which equal costs share. By default they only carry power.
             reluctance: In a tie they count as dearer by this many `TIE_RANGE`s.
             rare: Whether a lean program leaves them out. Such columns must be added last.
         """
         count, first = injects.shape[0], len(self.columns.cost)
         mw = np.asarray(CARRIER * self.scale if size is None else size, float)
-        numbers = (cost, lo, hi, mw, -np.asarray(reluctance) * mw)
+        numbers = (cost, rise, lo, hi, mw, -np.asarray(reluctance) * mw)
         added = [injects, *(np.broadcast_to(np.asarray(v, float), count) for v in numbers)]
         self.columns = Columns(*map(_stacked, self.columns, added))
         self.rows.on_columns.resize(len(self.rows.low), first + count)

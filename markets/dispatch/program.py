@@ -174,9 +174,7 @@ def make_program(
         offered=len(trader),
         side=case.sides[trader],
         spare_row=spare_row[trader].astype(np.int64),
-        own=np.array([own.cost, 0 * own.cost, own.lo, own.hi, own.size, own.anchor])[
-            :, :owned
-        ].copy(),
+        own=np.array([own.cost, own.rise, own.lo, own.hi, own.size, own.anchor])[:, :owned].copy(),
         sheds=len(shed_nodes),
         matrix=np.ascontiguousarray(columns.T),
         columns=np.ascontiguousarray(columns),

@@ -123,7 +123,10 @@ class Dispatch:
     @cached_property
     def _margins(self) -> Array:
         earned = self._by_own_column(lambda p, s: s.dual @ p.matrix[:, column_slices(p)[1]])
-        margins = earned + (self.added.own if self.added else 0) - self.market.columns.cost
+        own = self.market.columns
+        margins = (
+            earned + (self.added.own if self.added else 0) - own.cost - 2 * own.rise * self._amounts
+        )
         return np.where(np.abs(margins) > NO_PRICE, margins, 0)
 
     def _of_columns(self, values: Array, name: str, count: int) -> Array:
@@ -201,8 +204,9 @@ class Dispatch:
     @property
     def link_cost(self) -> Array:
         """(copies, periods) money per hour that the links' flows cost."""
-        cost = self.market.case.links.cost
-        return self.amounts("links", len(cost)) @ cost
+        links = self.market.case.links
+        flows = self.amounts("links", len(links.names))
+        return flows @ links.cost + flows**2 @ links.cost_b + links.cost_c.sum()
 
     @property
     def reserve(self) -> Array:

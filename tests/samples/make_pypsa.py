@@ -33,5 +33,7 @@ linked.add("Link", "dc", bus0="North", bus1="Town", p_nom=40, efficiency=0.95)
 for name, network in [("pypsa", n), ("pypsa_link", linked)]:
     folder = Path(__file__).parent / name
     network.export_to_csv_folder(folder)
+    if network is linked:
+        network.export_to_netcdf(folder.with_suffix(".nc"))
     network.optimize(log_to_console=False)
     network.buses_t.marginal_price.round(6).to_csv(folder.with_name(f"{name}_prices.csv"))

@@ -4,6 +4,7 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -35,9 +36,24 @@ def allocating(function: F) -> F:
 def cached(function: F, **options: Any) -> F:
     """For functions that Python calls. A read-only install compiles on each run."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **options, **OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **options, **OPTIONS)(function)
     except RuntimeError:
         return cast(F, numba.njit(nogil=True, **options, **OPTIONS)(function))
+    if cache := getattr(compiled, "_cache", None):  # there is none where numba is switched off
+        cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
+    return cast(F, compiled)
+
+
+def _load_or_forget(cache: Any, load: Callable[..., Any], *arguments: Any) -> Any:
+    """A full disk or a killed process can leave a damaged cache. It is emptied, and so rebuilt."""
+    try:
+        return load(*arguments)
+    except Exception:  # unpickling damaged bytes can raise anything
+        try:
+            cache.flush()
+        except OSError:
+            cache.disable()
+        return None
 
 
 def cached_kernel(function: F) -> F:

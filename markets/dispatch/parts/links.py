@@ -8,4 +8,6 @@ def add_links(market: Formulation) -> None:
     links, circuits = market.case.links, market.circuits
     if links.names:
         carrying = circuits.carrying[circuits.ac :]
-        market.add_columns("links", carrying, links.least_mw, links.most_mw, links.cost)
+        market.add_columns(
+            "links", carrying, links.least_mw, links.most_mw, links.cost, rise=links.cost_b
+        )

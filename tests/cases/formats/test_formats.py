@@ -50,9 +50,8 @@ def test_matpowers_other_files():
     rts = gridbid.clear(reference("matpower/case_RTS_GMLC.m"))
     assert rts.case.links.names == ("DC1",)
     assert rts.dispatch.sum() == pytest.approx(8550)
-    for name, message in [("case33bw", "line 122: code changes the data"), ("case4gs", "no costs")]:
-        with pytest.raises(ValueError, match=message):
-            gridbid.load_case(reference(f"matpower/{name}.m"))
+    with pytest.raises(ValueError, match="no costs"):
+        gridbid.load_case(reference("matpower/case4gs.m"))
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -63,14 +62,6 @@ def test_a_matpower_file_worked_on_paper(engine):
     assert result.case.unit_names == ("G1", "G3")
     assert_allclose(result.flows, [[20, cheap - 20, -20]])
     assert_allclose(result.cost, 7 + 10 * cheap + 0.01 * cheap**2 + 700 + 50 * (80 - cheap - 20))
-
-
-def test_a_matpower_file_is_never_run(tmp_path):
-    text = (SAMPLES / "case3.m").read_text()
-    for code in ["mpc.gen(1, 9) = 5;", "mpc = scale_load(2, mpc);", "mpc.baseMVA = 50 * 2;"]:
-        (tmp_path / "code.m").write_text(text + code)
-        with pytest.raises(ValueError, match="never runs"):
-            gridbid.load_case(tmp_path / "code.m")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 from gridbid.cases.formats.elexon import read_bids, read_notifications
 from gridbid.lab.tools.real_bids import bid_changes, study_bids, wind_bids
-from helpers import gridbid_command, play, reference, started, write_files
+from helpers import SAMPLES, gridbid_command, play, reference, started, write_files
 
 FILES = {
     "old": "HDR,BID OFFER LEVEL DATA,20200101,2\n"
@@ -31,7 +31,7 @@ def test_both_layouts_worked_on_paper(tmp_path):
     folder = study_bids([old, new], fuel, [physical], tmp_path / "case", tmp_path / "out")
     assert pd.read_csv(folder / "classes.csv").MW.tolist() == [10, 20, 5]
     case = started("Curtailment-v0", case=tmp_path / "case").game.case
-    assert (case.capacity_mw.tolist(), case.cost.tolist()) == ([50, 80], [70.5, 70.5])
+    assert (case.capacity_mw.tolist(), case.cost.tolist()) == ([30, 5], [70.5, 70.5])
 
 
 def test_three_decimals_after_a_comma_are_not_thousands(tmp_path):
@@ -61,3 +61,36 @@ def test_elexons_own_files(tmp_path):
     assert "T_WHILW-1" in env.agent_names.values()
     infos = play(env)[4]
     assert sum(info["cut"] for info in infos.values()) == pytest.approx(infos["wind_0"]["volume"])
+
+
+FAULTS = SAMPLES / "faults" / "elexon"
+
+
+def test_only_the_notifications_of_a_mixed_file_count():
+    assert [*read_notifications(FAULTS / "mixed_datasets.csv").values()] == [60]
+    with pytest.raises(ValueError, match="no BOD rows|no column"):
+        read_bids(FAULTS / "mixed_datasets.csv")
+
+
+def test_periods_are_as_given_on_the_longest_day():
+    assert [(bid.period[1], -bid.price) for bid in read_bids(FAULTS / "long_day/bod.csv")] == [
+        (p, p) for p in range(1, 51)
+    ]
+    for name, periods in [("pn", range(1, 51)), ("pn_late_start", range(20, 23))]:
+        notified = read_notifications(FAULTS / f"long_day/{name}.csv")
+        assert {period: mw for (_, (_, period)), mw in notified.items()} == {p: p for p in periods}
+
+
+@pytest.mark.parametrize("bids", ["bod.csv", "bod_old_api.csv"])
+def test_plants_are_sized_by_what_they_notified(tmp_path, bids):
+    folder = FAULTS / "placeholder_size"
+    study_bids(
+        [folder / bids],
+        folder / "fuel.csv",
+        [folder / "pn.csv"],
+        tmp_path / "case",
+        tmp_path / "out",
+    )
+    assert pd.read_csv(tmp_path / "case" / "plants.csv").capacity_mw.tolist() == [22, 90]
+    with pytest.warns(UserWarning, match="T_AAAW-1 bid 999 MW or more"):
+        study_bids([folder / bids], folder / "fuel.csv", [], None, tmp_path / "other")

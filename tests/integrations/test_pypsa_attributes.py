@@ -1,0 +1,193 @@
+"""Sets each input attribute that PyPSA lists, one at a time. We give its cost, or name the attribute."""
+
+import logging
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridbid
+
+pypsa = pytest.importorskip("pypsa")
+logging.disable(logging.WARNING)
+
+# The member of each component that is changed. Every limit of the network binds.
+MEMBERS = {
+    "Bus": "A",
+    "Carrier": "coal",
+    "Generator": "cheap",
+    "Load": "town",
+    "Line": "AB",
+    "LineType": "own line",
+    "Transformer": "AC",
+    "TransformerType": "own transformer",
+    "Link": "DC",
+    "ShuntImpedance": "shunt",
+    "Shape": "shape",
+}
+WHOLE = {
+    "StorageUnit": {"bus": "B", "p_nom": 10},
+    "Store": {"bus": "B", "e_nom": 10},
+    "Process": {"bus0": "A", "bus1": "B", "p_nom": 10},
+    "GlobalConstraint": {"sense": "<=", "constant": 1e6},
+}
+VALUES = {
+    "bus": "C", "bus0": "D", "bus1": "D", "control": "PV", "model": "pi", "v_nom": 220.0, "x": 30.0,
+    "p_set": 10.0, "sign": 0.5, "s_nom": 25.0, "p_min_pu": 0.2, "phase_shift_min": -3.0, "phase_shift": 2.0,
+    "vsc": 14.0, "e_sum_max": 90.0, "v_ang_max": 0.3, "marginal_cost": 45.0, "marginal_cost_quadratic": 0.9,
+    ("Transformer", "x"): 0.3, ("Line", "type"): "490-AL1/64-ST1A 380.0", ("Bus", "carrier"): "DC",
+    ("Transformer", "type"): "100 MVA 220/110 kV", ("Line", "r"): 7.0, ("TransformerType", "s_nom"): 30.0,
+    ("Load", "sign"): -0.5, ("TransformerType", "tap_neutral"): 1,
+}  # fmt: skip
+
+
+def network():
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
+    n.add("Bus", ["A", "B", "C", "D"], v_nom=380)
+    n.add("Carrier", "coal")
+    n.add("LineType", "own line", x_per_length=0.4, r_per_length=0.1)
+    n.add("TransformerType", "own transformer", s_nom=60, vsc=10, vscr=1, tap_step=2)
+    n.add("Generator", "cheap", bus="A", p_nom=70, marginal_cost=10, carrier="coal")
+    n.add(
+        "Generator",
+        ["a", "b", "c", "d"],
+        bus=["A", "B", "C", "D"],
+        p_nom=300,
+        marginal_cost=[30, 50, 80, 60],
+    )
+    n.add("Load", "town", bus="B", p_set=120)
+    n.add("Load", ["works", "homes"], bus=["C", "D"], p_set=[110, 40])
+    n.add("Line", "AB", bus0="A", bus1="B", x=60, r=20, s_nom=40, length=100)
+    n.add("Line", "AB2", bus0="A", bus1="B", type="own line", length=300, s_nom=90)
+    n.add("Line", "BD", bus0="B", bus1="D", x=90, r=5, s_nom=50)
+    n.add("Transformer", "AC", bus0="A", bus1="C", x=0.1, r=0.01, s_nom=35)
+    n.add("Transformer", "BC", bus0="B", bus1="C", type="own transformer", tap_position=2)
+    n.add("Link", "DC", bus0="A", bus1="C", p_nom=20)
+    n.add("ShuntImpedance", "shunt", bus="B", b=0.001)
+    n.add("Shape", "shape")
+    return n
+
+
+def inputs():
+    n = network()
+    for component in MEMBERS:
+        for attribute, row in n.components[component].defaults.iterrows():
+            if str(row.status).startswith("Input") and attribute not in ("name", "geometry"):
+                yield from [(component, attribute, False)] + [(component, attribute, True)] * bool(
+                    row.varying
+                )
+
+
+def changed(component, attribute, varying):
+    n = network()
+    own, member = n.components[component], MEMBERS[component]
+    now = own.static.at[member, attribute]
+    usual = (
+        "other" if isinstance(now, str) else 2 if own.static[attribute].dtype.kind == "i" else 0.5
+    )
+    value = VALUES.get((component, attribute), VALUES.get(attribute, usual))
+    if isinstance(now, bool | np.bool_):
+        value = not now
+    if varying:
+        own.dynamic[attribute][member] = value * np.array([1, 0.6, 1.3])
+    else:
+        own.static.loc[member, attribute] = value
+    return n
+
+
+def ours(path):
+    """Our cost of the network at `path`, or None if it is refused, and all that we said of it."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            result = gridbid.clear(path, engine="compiled")
+        except gridbid.InputError as error:
+            return None, str(error)
+    text = " ".join(str(w.message) for w in said if w.category is gridbid.InputWarning)
+    return result.cost.sum() * result.case.period_hours, text
+
+
+def check(n, name, tmp_path):
+    n.export_to_csv_folder(tmp_path / "csv")
+    n.export_to_netcdf(tmp_path / "network.nc")
+    answers = [ours(tmp_path / place) for place in ("csv", "network.nc")]
+    if unnamed := [cost for cost, said in answers if name not in said]:
+        assert n.optimize(log_to_console=False, include_objective_constant=False)[0] == "ok"
+        assert unnamed == pytest.approx([n.objective] * len(unnamed), rel=1e-6), answers
+    return answers
+
+
+def test_the_network_itself_needs_no_warning(tmp_path):
+    assert [said for _, said in check(network(), "nothing", tmp_path)] == ["", ""]
+
+
+@pytest.mark.parametrize(("component", "attribute", "varying"), list(inputs()))
+def test_an_attribute_gives_pypsas_cost_or_is_named(component, attribute, varying, tmp_path):
+    check(changed(component, attribute, varying), attribute, tmp_path)
+
+
+def test_every_component_is_tried():
+    listed = {component.name for component in network().components.values()}
+    assert listed - {"Network", "SubNetwork"} <= {*MEMBERS, *WHOLE}
+
+
+@pytest.mark.parametrize("component", WHOLE)
+def test_a_component_that_is_not_modelled_is_named(component, tmp_path):
+    n = network()
+    n.add(component, "one", **WHOLE[component])
+    name = n.components[component].list_name.replace("_", " ")
+    assert all(name in said for _, said in check(n, name, tmp_path))
+
+
+@pytest.mark.parametrize("weights", [[2, 2, 2], [0.5, 0.25, 3], [100, 0, 8660]])
+def test_weightings(weights, tmp_path):
+    n = changed("Generator", "marginal_cost", True)
+    n.snapshot_weightings["objective"] = weights
+    n.export_to_csv_folder(tmp_path)
+    n.optimize(log_to_console=False, include_objective_constant=False)
+    case = gridbid.load_case(tmp_path)
+    days = (gridbid.clear(case, day=day, engine="compiled").cost.sum() for day in range(case.days))
+    assert sum(days) * case.period_hours == pytest.approx(n.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("component", "arguments"),
+    [
+        ("Generator", {"bus": "B", "p_nom": 50, "marginal_cost": {0: 0, 0.4: 20, 1: 70}}),
+        ("Link", {"bus0": "A", "bus1": "C", "p_nom": 50, "marginal_cost": {0: 0, 0.4: 20, 1: 70}}),
+        (
+            "Generator",
+            {
+                "bus": "B",
+                "p_nom": 50,
+                "sign": -1,
+                "marginal_cost": -70,
+                "p_min_pu": 0.2,
+                "marginal_cost_quadratic": 0.4,
+            },
+        ),
+        (
+            "Generator",
+            {"bus": "B", "p_nom": 50, "p_min_pu": -1, "p_max_pu": 0, "marginal_cost": 70},
+        ),
+        ("Generator", {"bus": "B", "p_nom": 50, "p_min_pu": -1, "marginal_cost": 70}),
+        ("Generator", {"bus": "B", "p_nom": np.inf, "marginal_cost": 15}),
+        (
+            "Link",
+            {
+                "bus0": "C",
+                "bus1": "A",
+                "p_nom": 50,
+                "p_min_pu": -1,
+                "efficiency": 0.9,
+                "marginal_cost": 2,
+            },
+        ),
+    ],
+)
+def test_more_kinds_of_member_are_modelled(component, arguments, tmp_path):
+    n = network()
+    n.add(component, "one", **arguments)
+    assert [said for _, said in check(n, "nothing", tmp_path)] == ["", ""]
