@@ -49,11 +49,11 @@ def read_acewem(folder: Path, files: Mapping[str, Path]) -> Case:
         table = read_table(files[file], required, problems, settings)
         table.warn_of_misspelt(columns.values())
         # Its reactances are in per cent whether or not a row of units says so.
-        units = [
+        stated = [
             Unit("") if unit.text.strip("()[] ") == "%" and name == "branches" else unit
             for unit in table.units
         ]
-        tables[name] = replace(table, aliases=columns, units=units)
+        tables[name] = replace(table, aliases=columns, units=stated)
     # ACEWEM writes the day first.
     spelling = settings.model_copy(update={"date_order": settings.date_order or "dmy"})
     tables["demand"] = data = read_table(files["data.csv"], [TIME, TOTAL], problems, spelling)

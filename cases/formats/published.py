@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -157,14 +158,13 @@ def _offered(table: Table) -> list[_Offered]:
         elif cells:
             labels.append(at)
     whens = list(zip(*(table.text(at) for at in sorted(time)), strict=True))
-    kept, groups = [], [()] * len(table)
+    groups: list[tuple[str, ...]] = [()] * len(table)
     for at in [at for at in named if at in labels] + [at for at in labels if at not in named]:
         finer = [(*group, cell) for group, cell in zip(groups, table.text(at), strict=True)]
         # A label parts series only if it tells apart rows of the same time.
         apart = len(set(zip(finer, whens, strict=True))) - len(set(zip(groups, whens, strict=True)))
         if apart > 0.02 * len(table) or (at in named and len(set(table.text(at))) == 1):
-            kept.append(at)
-            groups = finer  # type: ignore[assignment]
+            groups = finer
     rows_of: dict[tuple[str, ...], list[int]] = {}
     for row, group in enumerate(groups):
         rows_of.setdefault(group, []).append(row)
@@ -205,11 +205,12 @@ def _choose(table: Table, kind: str, column: str | None, every: list[_Offered]) 
             f"{table.source} has {len(likely):,} series. Pick one with `column`: {_listed(likely)}."
         )
     wanted = str(column).casefold().strip()
-    for matches in (
+    tests: tuple[Callable[[_Offered], bool], ...] = (
         lambda s: wanted in (part.casefold() for part in s.parts),
         lambda s: wanted in " ".join(s.parts).casefold(),
         lambda s: all(word in " ".join(s.parts).casefold() for word in wanted.split()),
-    ):
+    )
+    for matches in tests:
         if found := [s for s in likely if matches(s)] or [s for s in every if matches(s)]:
             if len(found) == 1:
                 return found[0]

@@ -81,8 +81,8 @@ def parse_number(cell: str, decimal: str | None) -> float:
 def parse_stamp(cell: str) -> Stamp:
     """The parts of the timestamp in `cell`. Of a range, they are those of its start."""
     if EXCEL_DATE.fullmatch(cell):
-        days, minutes = divmod(round(float(cell.replace(",", ".")) * 1440), 1440)
-        return Stamp(str(EXCEL_EPOCH + dt.timedelta(days)), minutes if len(cell) > 5 else None)
+        days, rest = divmod(round(float(cell.replace(",", ".")) * 1440), 1440)
+        return Stamp(str(EXCEL_EPOCH + dt.timedelta(days)), rest if len(cell) > 5 else None)
     ranged = RANGE.fullmatch(cell) or SPAN_OF_CLOCKS.fullmatch(cell)
     text = " " + (ranged[1] if ranged else cell)
     if not (clock := CLOCK.search(text)):

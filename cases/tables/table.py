@@ -134,7 +134,7 @@ class Table:
             f"{source}, row {number}, {self.heading(column)}: {problem}{end}{shown}"
         )
 
-    def require(self, column: Column, holds: Array, problem: str) -> None:
+    def require(self, column: Column, holds: Array | np.bool_, problem: str) -> None:
         """Reports `problem` in `column` for the rows where the (rows,) mask `holds` is false.
 
         Write the mask so that a NaN stand-in passes, and no cell is reported twice.

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,11 @@ VALUES = {
 
 
 def network():
+    return _built().copy()
+
+
+@cache
+def _built():
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
     n.add("Bus", ["A", "B", "C", "D"], v_nom=380)
@@ -90,6 +96,8 @@ def changed(component, attribute, varying):
     value = VALUES.get((component, attribute), VALUES.get(attribute, usual))
     if isinstance(now, bool | np.bool_):
         value = not now
+    if attribute == "overnight_cost":  # PyPSA refuses it without these
+        own.static.loc[member, ["discount_rate", "lifetime"]] = 0.05, 20
     if varying:
         own.dynamic[attribute][member] = value * np.array([1, 0.6, 1.3])
     else:

@@ -26,7 +26,7 @@ IDLE = " ".join(
         "p q p0 p1 q0 q1 v_mag_pu v_ang marginal_price status start_up shut_down maintenance",
         "maintenance_start phase_shift_opt x_pu r_pu g_pu b_pu x_pu_eff r_pu_eff",
         "capital_cost_piecewise_opt marginal_cost_piecewise_opt",
-        "p_nom_mod p_nom_min p_nom_max p_nom_set s_nom_mod s_nom_min s_nom_max s_nom_set",
+        "p_nom_mod p_nom_min p_nom_max s_nom_mod s_nom_min s_nom_max",
         "capital_cost overnight_cost discount_rate fom_cost build_year lifetime",
         "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before",
         "down_time_before maintenance_duration maintenance_pu maintenance_events",

@@ -36,6 +36,17 @@ def circuit_tables(export: Export, buses: Table, snapshots: int) -> dict[str, Ta
         name + " (transformer)" * (name in lines.text("name"))
         for name in transformers.names("name")
     ]
+    carrier = dict(
+        zip(buses.names("name"), (own or "AC" for own in buses.text("carrier")), strict=True)
+    )
+    joined = zip(lines.names("bus0", False), lines.names("bus1", False), strict=True)
+    transformed = (*transformers.names("bus0", False), *transformers.names("bus1", False))
+    if any(carrier[a] != carrier[b] for a, b in joined) or any(
+        carrier[bus] != "AC" for bus in transformed
+    ):
+        export.approximated.append(
+            "carrier of buses, where a line joins two or a transformer is not on AC"
+        )
     branches = _lines(export, lines, buses, snapshots)
     more, shifters, terms = _transformers(export, transformers, names, snapshots)
     branches += more

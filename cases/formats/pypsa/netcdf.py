@@ -93,5 +93,5 @@ def _decoded(variable: Any) -> Array:
     if values.dtype == "S1":
         return np.asarray(netCDF4.chartostring(values))
     if " since " in units:
-        return np.array([str(time) for time in netCDF4.num2date(values, units)])
+        return np.array([str(time) for time in np.asarray(netCDF4.num2date(values, units))])
     return values.astype(bool) if getattr(variable, "dtype", None) == "bool" else values

@@ -33,6 +33,11 @@ def allocating(function: F) -> F:
     return cast(F, numba.njit(_nrt=True, **INNER)(function))
 
 
+def merged(function: F) -> F:
+    """For a large function with one caller. Compiled on its own, all below it would be optimised twice."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def cached(function: F, **options: Any) -> F:
     """For functions that Python calls. A read-only install compiles on each run."""
     try:

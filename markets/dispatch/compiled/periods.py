@@ -14,7 +14,7 @@ import numpy as np
 from ....core.arrays import Array
 from ..formulation import TIE_RANGE
 from ..program import Program, Segments, Solution
-from .jit import allocating, announced, cached, fingerprint, inlined, kernel, row_of
+from .jit import announced, cached, fingerprint, inlined, kernel, merged, row_of
 from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_state, shift_margins
 from .prices import EDGE, ambiguity, choose_prices
 
@@ -141,26 +141,24 @@ def _solve(s: State, offer: Array, n: int, own: int, slack: int, unpivoted: Arra
     for j in range(n):
         s.margin[j] -= offer[A, j] - offer[PULL, j] * offer[ANCHOR, j]
         offer[PIVOT, j] = offer[ANCHOR, j]
-    if not ascend(s, n):
-        return False
-    for row in range(len(s.y) * (slack > own)):
-        unpivoted[row] = s.y[row]
-    for turn in range(OWN_PIVOTS * (slack > own)):
+    # One loop, since each call of a kernel adds seconds to the compiling.
+    turn, last = 0, False
+    while ascend(s, n):
+        if last:
+            return True
+        for row in range(len(s.y) * (slack > own and turn == 0)):
+            unpivoted[row] = s.y[row]
         # One flat offer alone may have a tied rival that the tilt holds at a bound.
-        if _flat_and_inside(s, offer, 0, own) + _flat_and_inside(s, offer, slack, n) <= (turn > 0):
-            break
+        flat = _flat_and_inside(s, offer, 0, own) + _flat_and_inside(s, offer, slack, n)
+        last = slack == own or turn == OWN_PIVOTS or flat <= (turn > 0)
+        if last and flat + _flat_and_inside(s, offer, own, slack) == 0:
+            return True
         for j in range(n):
-            pivot = offer[ANCHOR, j] + s.x[j] * (own <= j < slack)
+            pivot = s.x[j] if last else offer[ANCHOR, j] + s.x[j] * (own <= j < slack)
             offer[SHIFT, j], offer[PIVOT, j] = offer[PULL, j] * (pivot - offer[PIVOT, j]), pivot
         shift_margins(s, n, offer[SHIFT])
-        if not ascend(s, n):
-            return False
-    if _flat_and_inside(s, offer, 0, n) == 0:
-        return True
-    for j in range(n):
-        offer[SHIFT, j] = offer[PULL, j] * (s.x[j] - offer[PIVOT, j])
-    shift_margins(s, n, offer[SHIFT])
-    return ascend(s, n)
+        turn += 1
+    return False
 
 
 @inlined
@@ -198,7 +196,7 @@ def _optimal(s: State, offer: Array, n: int) -> bool:
     return good
 
 
-@allocating
+@merged
 def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: bool) -> None:
     s = new_state(p.matrix, p.columns, p.equations)
     n, rows = len(p.node), len(p.low)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ..program import Program
-from .jit import allocating, inlined
+from .jit import allocating, inlined, merged
 from .newton import WORKING, State, add_row, ascend, factor, list_free, new_state, null_direction
 
 EDGE = 1e-6  # MW: an output or flow this near to its bound is on it
@@ -114,7 +114,7 @@ def _nodal_price(s: State, p: Program, node: int) -> float:
     return price
 
 
-@allocating
+@merged
 def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways: int) -> bool:
     """Moves the multipliers in the `ways` that are open to them, to the prices of the rule."""
     nodes, total = len(demand), 1e-9
@@ -123,32 +123,26 @@ def choose_prices(s: State, p: Program, a: Array, b: Array, demand: Array, ways:
         total += max(demand[node], 0.0)
     for node in range(nodes):
         weight[node] = np.sqrt(max(demand[node], 0.0) / total + EMPTY_WEIGHT / nodes)
-    if not _project(s, p, a, b, target, weight, ways, 1.0):
-        return False
-    if p.lean:
-        return True  # a price that is out of bounds sends it to the full program
-    price, turned = np.zeros(nodes), np.zeros(nodes, np.bool_)
-    for _ in range(MOST_TURNS):
-        largest = 0.0
-        for node in range(nodes):
-            price[node] = _nodal_price(s, p, node)
-            largest = max(largest, abs(price[node]))
-        if largest < 1.001 * p.shortage_price:
-            break
-        # A price that follows its target to twice the distance has no bound on that side.
-        good, unbounded = _project(s, p, a, b, target, weight, ways, 2.0), False
-        for node in range(nodes):
-            if abs(_nodal_price(s, p, node) - price[node]) > 0.01 * p.shortage_price:
-                target[node] = 0.0 if turned[node] else -target[node]
-                weight[node], turned[node], unbounded = np.sqrt(EMPTY_WEIGHT / nodes), True, True
-        if not (good and _project(s, p, a, b, target, weight, ways, 1.0)):
+    price, turned, settled = np.zeros(nodes), np.zeros(nodes, np.bool_), False
+    # A price that follows its target to twice the distance has no bound on that side.
+    for attempt in range(2 * MOST_TURNS + 1):
+        if not _project(s, p, a, b, target, weight, ways, 1.0 + attempt % 2):
             return False
-        if not unbounded:
+        if p.lean or settled:
+            break  # a price that is out of bounds sends a lean program to the full one
+        largest, settled = 0.0, attempt % 2 == 1
+        for node in range(nodes):
+            before, price[node] = price[node], _nodal_price(s, p, node)
+            largest = max(largest, abs(price[node]))
+            if attempt % 2 and abs(price[node] - before) > 0.01 * p.shortage_price:
+                target[node] = 0.0 if turned[node] else -target[node]
+                weight[node], turned[node], settled = np.sqrt(EMPTY_WEIGHT / nodes), True, False
+        if attempt % 2 == 0 and largest < 1.001 * p.shortage_price:
             break
     return True
 
 
-@allocating
+@merged
 def _project(
     s: State, p: Program, a: Array, b: Array, target: Array, weight: Array, ways: int, far: float
 ) -> bool:
