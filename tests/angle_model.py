@@ -213,9 +213,9 @@ def _after_losing(case, out, flows):
 
 
 def is_feasible(model):
-    """By HiGHS's simplex method."""
+    """By HiGHS, through scipy."""
     alone = cp.Problem(cp.Minimize(0), model.problem.constraints)
-    alone.solve(cp.HIGHS)
+    alone.solve(cp.SCIPY)
     assert alone.status in (cp.OPTIMAL, cp.INFEASIBLE)
     return alone.status == cp.OPTIMAL
 
@@ -225,7 +225,7 @@ def solve(model, node=0, more=0.0):
     model.extra.value = more * (np.arange(model.extra.size) == node)
     tight = {"tol_gap_rel": 1e-12, "tol_gap_abs": 1e-10, "tol_feas": 1e-11}
     solver = (
-        {"solver": cp.HIGHS}
+        {"solver": cp.SCIPY}
         if model.problem.objective.expr.is_affine()
         else {"solver": cp.CLARABEL, **tight}
     )

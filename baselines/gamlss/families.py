@@ -83,7 +83,8 @@ def _log_t(z: Array, df: Array) -> Array:
 
 
 def _t_quantile(p: Array, df: Array) -> Array:
-    return np.where(p == 0, -np.inf, special.stdtrit(df, p))
+    # Some versions of scipy give NaN or the wrong sign at the ends.
+    return np.where(p == 0, -np.inf, np.where(p == 1, np.inf, special.stdtrit(df, p)))
 
 
 class TF(Family):

@@ -105,7 +105,8 @@ def _dates(table: Table) -> Array | None:
         warn(f"{table.source} has months and days but no year, so they are taken to be in {year}.")
     parts = zip(years, table.text("month"), table.text("day"), strict=True)
     written = ["-".join(part.removesuffix(".0") for part in date) for date in parts]
-    return _ordinals(table.derived({"date": written}, origins={"date": "day"}).dates("date"))
+    heading = ", ".join(map(table.heading, ("year", "month", "day")))
+    return _ordinals(table.derived({heading: written}).dates(0))
 
 
 def _numbered(table: Table, dates: Array | None) -> Times:

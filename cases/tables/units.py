@@ -104,4 +104,4 @@ def is_row_of_units(cells: list[str]) -> bool:
     known = [cell for cell in words if parse_unit(cell).kind]
     no_data = not any(re.match(r"[-+(]?[.,]?\d", cell) for cell in words)
     # A lone letter is more likely a name.
-    return no_data and any(len(cell) > 1 or cell == "%" for cell in known)
+    return not words or (no_data and any(len(cell) > 1 or cell == "%" for cell in known))

@@ -103,7 +103,7 @@ def test_rivals_by_agent():
 
 
 def test_record_video(tmp_path):
-    from moviepy import VideoFileClip
+    VideoFileClip = pytest.importorskip("moviepy").VideoFileClip
 
     env = gymnasium.make("gridbid/DayAhead-v0", render_mode="rgb_array", max_cycles=3)
     env = gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos"))

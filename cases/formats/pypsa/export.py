@@ -10,7 +10,7 @@ from ....core.arrays import Array
 from ....core.errors import InputError, Problems, warn
 from ...settings import CaseSettings
 from ...tables.csv_files import read_table
-from ...tables.table import Table, key, table_of
+from ...tables.table import NOTES, Table, key, table_of
 
 # What marks the header of a component's file. A series may have any header.
 HEADERS = {
@@ -109,13 +109,16 @@ class Export:
     def _columns(self, name: str, default: float) -> tuple[str, list[str], Array]:
         """A series' source, its headings, and its (snapshots, headings) numbers."""
         table = self.raw(name)
-        places = [at for at, heading in enumerate(table.header) if at and heading]
+        names = self.table(name.partition("-")[0], inactive=True).text("name")
+        places = [
+            at for at, h in enumerate(table.header) if at and (key(h) not in NOTES or h in names)
+        ]
         # Only where PyPSA's own default is "not set" is a blank no mistake.
         columns = [table.numbers(at, default if np.isnan(default) else None) for at in places]
         return (
             table.source,
             [table.header[at] for at in places],
-            np.reshape(columns, (-1, len(table))).T,
+            np.reshape(columns, (len(places), len(table))).T,
         )
 
     def steady(self, name: str, static: Table, default: float, snapshots: int) -> Array:

@@ -82,6 +82,7 @@ def test_what_is_unknown_is_named(tmp_path):
             {"generators": "name,bus,p_nom,p_min_pu\nG,A,9,2\n"},
             "row 2, p_min_pu: is above p_max_pu. It is 2",
         ),
+        ({"loads-p_set": ",Town\n"}, "has 0 rows, but there are 4 snapshots"),
         ({"investment_periods": "period,objective,years\n2030,1,1\n"}, "investment periods"),
     ],
 )
