@@ -93,7 +93,8 @@ class UserRules:
         """Whether the rules hold, to within rounding, at the values that their variables have."""
         with np.errstate(all="ignore"):
             for rule in self.rules:
-                size = max(np.abs(side.value).max(initial=0) for side in rule.args)
+                sides = np.abs(np.concatenate([np.ravel(side.value) for side in rule.args]))
+                size = sides[np.isfinite(sides)].max(initial=0)
                 if not np.max(rule.violation(), initial=0) <= 1e-6 + 1e-8 * size:
                     return False
         return True

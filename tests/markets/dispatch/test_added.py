@@ -84,6 +84,11 @@ def test_shedding_can_be_asked_for_or_forbidden():
         clear(TWO, constraints=lambda m: [m.output <= 175, m.shed == 0])
 
 
+def test_an_infinite_limit_beside_a_finite_one():
+    result = clear(TWO, constraints=lambda m: [m.output <= np.array([[250, np.inf]] * 2)])
+    assert_allclose(result.dispatch, [[250, 50], [250, 150]], atol=1e-6)
+
+
 def test_a_variable_of_the_users_own_and_a_batch():
     share = cp.Variable(nonneg=True)
     offers = gridbid.Offers(np.array([[[10, 30]], [[30, 10]]]), 0)
