@@ -9,6 +9,8 @@ quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
 
 test: lint $(VENV)/pglib
+	@# Compiles the solver once, and not in every test process.
+	$(BIN)/gridbid clear five_bus > /dev/null
 	$(BIN)/pytest -n 2 --dist worksteal -q
 
 # TorchRL and RLlib are large, and RLlib pins gymnasium 1.2.2, so they get their own environment.

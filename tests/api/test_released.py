@@ -16,6 +16,8 @@ from helpers import ROOT, SAMPLES, play, started
 
 # The inner parts of methods that have since been replaced.
 GONE = {
+    "cases.matpower": {"CHANGE", "DATA", "TEXT_OR_COMMENT", "USED"},
+    "cases.pypsa": {"OTHER_COLUMNS", "OTHER_COMPONENTS", "OTHER_SERIES", "USED_SERIES"},
     "lab.search": {"ROUNDS", "LAST_RADIUS"},
     "lab.statistics": {"RESAMPLES"},
     "markets.extended": {"TIE_RANGE", "LAST_MW", "ExtendedEngine", "ReserveMarket"},

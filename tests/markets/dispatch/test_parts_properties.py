@@ -64,10 +64,16 @@ def check_against_angles(seed):
     return "infeasible"
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(seeds)
 def test_both_engines_agree_with_the_angle_model(seed):
     check_against_angles(seed)
+
+
+@pytest.mark.slow
+def test_both_engines_agree_with_the_angle_model_on_many_grids():
+    outcomes = [check_against_angles(seed) for seed in range(700)]
+    assert outcomes.count("unsolved") < 7
 
 
 def test_the_random_grids_put_each_claim_to_the_test():
