@@ -74,7 +74,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if not self.said:
             self.said = True
             print(
-                "gridbid: compiling the solver. This happens once, and takes about 20 s.",
+                "gridbid: compiling the solver. This happens once, and takes about 40 s.",
                 file=sys.stderr,
             )
 
