@@ -26,7 +26,7 @@ from .optional_parts import (
     read_reserve,
     read_zone_limits,
 )
-from .published import NESO
+from .published import without_nesos
 from .traders import read_availability, read_buyers, read_costs, read_shares, read_units
 
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
@@ -259,14 +259,10 @@ def _loads(
     elif tables["demand"].has(TOTAL) and not all(map(tables["demand"].has, names)):
         demand = tables["demand"]
         series, shares = read_demand(demand, [TOTAL]), _shares(table)
-        if "history" not in tables or tables["history"].source != demand.source:
-            others = demand.unknown([TOTAL, *time_columns(demand)])
-            if unused := [
-                name for name in others if not (demand.has("nd") and NESO.fullmatch(key(name)))
-            ]:
-                warn(
-                    f"{demand.source}: {demand.heading(TOTAL)} is read, and not {some_of(unused)}."
-                )
+        also_history = "history" in tables and tables["history"].source == demand.source
+        others = [] if also_history else demand.unknown([TOTAL, *time_columns(demand)])
+        if unused := without_nesos(demand, others):
+            warn(f"{demand.source}: {demand.heading(TOTAL)} is read, and not {some_of(unused)}.")
     else:
         series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
     owner = tuple(map(unguard, table.text("owner")))

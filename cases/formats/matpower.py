@@ -286,10 +286,10 @@ def _interfaces(file: _File, names: Array) -> list[tuple[str, str, float, float]
         "ifnum", np.isin(limits.numbers("ifnum"), interface), "it has no branches in if.map"
     )
     file.problems.raise_any()
-    terms = []
+    terms, stated = [], {word: limits.signed_limits(word) for word in ("lower", "upper")}
     for row, number in enumerate(limits.numbers("ifnum")):
         for word, sign in [("lower", -1), ("upper", 1)]:
-            limit = sign * limits.signed_limits(word)[row]
+            limit = sign * stated[word][row]
             terms += [
                 (
                     f"Interface {number:g} {word}",

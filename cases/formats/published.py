@@ -91,6 +91,11 @@ def read_total_demand(path: Path, column: str | None, spelling: Spelling) -> Ser
     return series
 
 
+def without_nesos(table: Table, headings: list[str]) -> list[str]:
+    """The `headings`, less those that are known not to matter if `table` is a file of NESO's."""
+    return [name for name in headings if not (table.has("nd") and NESO.fullmatch(key(name)))]
+
+
 def _one_series(path: Path, kind: str, column: str | None, spelling: Spelling) -> tuple[Table, int]:
     """The rows of the chosen series, with every missing value blank, and its column."""
     table = _read(path.expanduser(), spelling)
@@ -100,7 +105,7 @@ def _one_series(path: Path, kind: str, column: str | None, spelling: Spelling) -
     chosen = _choose(table, kind, column, every)
     if column is None and table.position(HEADINGS[kind][0]) == chosen.column:
         others = {table.header[s.column] for s in every if s.column != chosen.column}
-        if unused := sorted(h for h in others if not (table.has("nd") and NESO.fullmatch(key(h)))):
+        if unused := without_nesos(table, sorted(others)):
             warn(
                 f"{table.source}: {chosen.name} is read, and not {some_of(unused)}. `column` picks another."
             )

@@ -100,8 +100,9 @@ def _by_trader(table: Table, names: Sequence[str], kind: str) -> tuple[Array, Se
     if not columns:
         raise InputError(f"{table.source} needs a column for each unit that varies.")
     values = np.column_stack([table.numbers(column, None, kind) for column in columns])
-    for column, share in zip(columns, values.T, strict=True) if kind == "fraction" else ():
-        table.require(column, ~((share < 0) | (share > 1)), "must be a fraction from 0 to 1")
+    if kind == "fraction":
+        for column, share in zip(columns, values.T, strict=True):
+            table.require(column, ~((share < 0) | (share > 1)), "must be a fraction from 0 to 1")
     series = read_series(table, values)
     table.problems.raise_any()
     return np.array([by_column[table.position(column)] for column in columns]), series

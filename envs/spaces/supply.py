@@ -115,12 +115,13 @@ class SupplyCurves:
     def _one_part(self, action: str) -> dict[str, BidPart]:
         (low, high), cost = self.cost_ends, self.units.cost
         mean = self.sides * (cost(self.size) - cost(0 * self.size)) / self.size
-        return {
-            "slope": {"high": self.price(high, bids.ONLY_HIGH)},
-            "intercept": {"low": self.price(low, bids.ONLY_LOW)},
-            "flat": {"price": self.price(np.where(low == high, low, mean), bids.ONLY_LOW)},
-            "quantity": {"withheld": BidPart(0.0, 0.0, 1.0, bids.ONLY_WITHHELD)},
-        }[action]
+        parts = {
+            "slope": self.price(high, bids.ONLY_HIGH),
+            "intercept": self.price(low, bids.ONLY_LOW),
+            "flat": self.price(np.where(low == high, low, mean), bids.ONLY_LOW),
+            "quantity": BidPart(0.0, 0.0, 1.0, bids.ONLY_WITHHELD),
+        }
+        return {ONLY_PART[action]: parts[action]}
 
     def _block_parts(self) -> dict[str, BidPart]:
         """Truthful blocks are equal, or follow a stepwise cost, and ask their mean marginal cost."""
