@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Frozen, side_by_side
-from ..core.errors import InputError, whole
+from ..core.arrays import Array, Frozen, resampled, side_by_side
+from ..core.errors import InputError, number, warn, whole
 from .components import (
+    Actuals,
     Availability,
     Branches,
     Buyers,
@@ -23,6 +24,7 @@ from .components import (
     joined,
 )
 from .settings import CaseSettings
+from .stores import Stores
 from .tables.table import Table
 
 __all__ = ["Case"]
@@ -64,6 +66,8 @@ class Case(Frozen):
         node_zones: Each node's price zone, blank where it has none. It may be empty.
         zone_limits: The borders whose limit is not the sum of their lines' and links'.
         cost_changes: The units whose cost varies over time.
+        stores: Batteries and other stores of energy.
+        actuals: How demand and weather turned out, where the case's own series are forecasts.
 
     Example:
         >>> import gridbid
@@ -93,6 +97,8 @@ class Case(Frozen):
     node_zones: tuple[str, ...] = ()
     zone_limits: ZoneLimits = field(default_factory=ZoneLimits)
     cost_changes: CostChanges = field(default_factory=CostChanges)
+    stores: Stores = field(default_factory=Stores)
+    actuals: Actuals = field(default_factory=Actuals)
 
     def __repr__(self) -> str:
         return (
@@ -111,19 +117,54 @@ class Case(Frozen):
         return self.buyers.names
 
     @property
+    def store_names(self) -> tuple[str, ...]:
+        """The stores' names, in the order of every store axis."""
+        return self.stores.names
+
+    @property
     def zone_names(self) -> tuple[str, ...]:
         """The price zones, in alphabetical order, which is that of every zone axis."""
         return tuple(sorted(set(self.node_zones) - {""}))
 
     @cached_property
     def traders(self) -> Units:
-        """All who bid: the generators, then the buyers as `Buyers.mirrored` gives them."""
-        return joined(self.units, self.buyers.mirrored()) if self.buyers.names else self.units
+        """All who bid: the generators, then `Buyers.mirrored`, then `Stores.as_units`."""
+        first = joined(self.units, self.buyers.mirrored()) if self.buyers.names else self.units
+        return joined(first, self.stores.as_units()) if self.stores.names else first
+
+    @cached_property
+    def of_buyers(self) -> slice:
+        """Where the buyers lie among the `traders`."""
+        return slice(len(self.unit_names), len(self.unit_names) + len(self.buyer_names))
+
+    @cached_property
+    def of_stores(self) -> slice:
+        """Where the stores lie among the `traders`."""
+        return slice(self.of_buyers.stop, self.of_buyers.stop + len(self.store_names))
+
+    @cached_property
+    def kinds(self) -> tuple[str, ...]:
+        """For each of the `traders`: blank for a generator, or "buyer", or "store"."""
+        counts = len(self.unit_names), len(self.buyer_names), len(self.store_names)
+        return tuple(np.repeat(["", "buyer", "store"], counts).tolist())
+
+    @cached_property
+    def ramped(self) -> Array:
+        """The positions of the units that cannot cross their whole range in one period."""
+        units = self.units
+        lowest = np.fmin(np.minimum(units.min_mw, 0), units.initial_mw)
+        span = np.fmax(units.capacity_mw, units.initial_mw) - lowest
+        return np.flatnonzero(units.ramps.min(axis=0) * self.period_hours < span)
+
+    @cached_property
+    def has_state(self) -> bool:
+        """Whether one period limits the next, through a store or a ramp."""
+        return bool(self.stores.names or len(self.ramped))
 
     @cached_property
     def sides(self) -> Array:
-        """(traders,) 1 for each that sells, and -1 for each that buys."""
-        return np.repeat([1.0, -1.0], [len(self.unit_names), len(self.buyer_names)])
+        """(traders,) -1 for each buyer, and otherwise 1."""
+        return np.where(np.array(self.kinds) == "buyer", -1.0, 1.0)
 
     @property
     def branch_names(self) -> tuple[str, ...]:
@@ -203,11 +244,29 @@ class Case(Frozen):
     def trader_capacity_on(self, days: Array | int) -> Array:
         """As `capacity_on` these `days`, for all the `traders`."""
         selling = self.capacity_on(days)
-        if not self.buyers.names:
+        if len(self.sides) == len(self.unit_names):
             return selling
-        return side_by_side(
-            [selling, _capacity_on(self.buyers.mirrored(), self.buyer_availability, days)]
-        )
+        buying = _capacity_on(self.buyers.mirrored(), self.buyer_availability, days)
+        return side_by_side([selling, buying, self.stores.power_mw])
+
+    def actual_on(self, days: Array | int, periods: int | None = None) -> tuple[Array, Array]:
+        """How these `days` turned out, before noise and outages. Without `actuals`, as forecast.
+
+        Args:
+            days: Counted from 0.
+            periods: How many to divide each day into. By default the case's own, which get the
+                means of a finer series.
+
+        Returns:
+            (days, periods, series) MW of demand, and (days, periods, traders) MW that were available.
+        """
+        days, periods, actuals = np.atleast_1d(days), periods or self.periods, self.actuals
+        levels = self.loads.levels if actuals.levels is None else actuals.levels
+        capacity, varying = resampled(self.trader_capacity_on(days), periods), actuals.availability
+        if len(varying.unit):
+            share = resampled(varying.share[days % len(varying.share)], periods)
+            capacity[..., varying.unit] = share * self.units.capacity_mw[varying.unit]
+        return resampled(levels[days % len(levels)], periods), capacity
 
     def cost_change_on(self, days: Array | int) -> Array | None:
         """(days, periods, traders) per MWh on top of `cost_a` on these `days`, or None if no cost varies."""
@@ -238,6 +297,38 @@ class Case(Frozen):
             self,
             loads=replace(self.loads, levels=self.loads.levels * shape[:, None]),
             settings=settings,
+        )
+
+    def with_carbon_price(self, price: float) -> "Case":
+        """The case with `price` per tonne of CO₂ added to the units' true costs."""
+        if not number("carbon_price", price):
+            return self
+        if not self.units.co2_per_mwh.any():
+            warn(f"carbon_price changes nothing, as no unit of {self.name} has a co2_per_mwh.")
+        cost_a = self.units.cost_a + price * self.units.co2_per_mwh
+        return replace(self, units=replace(self.units, cost_a=cost_a))
+
+    def without_hindsight(self) -> "Case":
+        """The same market, with each unit's usual size and cost taken from no later day.
+
+        A unit whose capacity varies has its nameplate in place of its peak. One whose cost varies
+        has that of the first period in place of its mean.
+        """
+        units, changes = self.units, self.cost_changes
+        availability, cost_a, first = (
+            units.availability.copy(),
+            units.cost_a.copy(),
+            changes.change[0, 0],
+        )
+        availability[self.availability.unit] = 1
+        cost_a[changes.unit] += first
+        units = replace(units, availability=availability, cost_a=cost_a)
+        cap = replace(self, units=units, cost_changes=CostChanges()).offer_cap
+        return replace(
+            self,
+            units=units,
+            cost_changes=replace(changes, change=changes.change - first),
+            settings=self.settings.model_copy(update={"offer_cap": cap}),
         )
 
     def date(self, day: int) -> dt.date:

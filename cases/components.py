@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array, Frozen
 
 __all__ = [
+    "Actuals",
     "Availability",
     "Branches",
     "Buyers",
@@ -25,6 +26,18 @@ __all__ = [
     "step_area",
     "step_height",
 ]
+
+
+def _no_numbers() -> Array:
+    return np.zeros(0)
+
+
+def _fill_in(group: Any, **usual: float) -> None:
+    """Gives the optional columns that a `group` was made without their `usual` values."""
+    for name, value in usual.items():
+        given, count = getattr(group, name), len(group.names)
+        if len(given) != count and np.array_equal(given, np.resize(value, len(given)), True):
+            object.__setattr__(group, name, np.full(count, value))
 
 
 def step_height(output: Array, mw: Array, rise: Array) -> Array:
@@ -67,6 +80,10 @@ class Units(Frozen):
         cost_c: (units,) fixed cost per hour.
         step_mw: (units, steps) outputs at which marginal cost jumps.
         step_rise: (units, steps) the jumps per MWh, padded with zeros.
+        ramp_mw_per_hour: (units,) how fast output can rise. By default it is infinite.
+        ramp_down_mw_per_hour: (units,) how fast it can fall. By default NaN, for as fast as it can rise.
+        initial_mw: (units,) the output before the first period. By default NaN, which leaves that free.
+        co2_per_mwh: (units,) tonnes of CO₂. By default 0.
     """
 
     names: tuple[str, ...]
@@ -82,6 +99,21 @@ class Units(Frozen):
     cost_c: Array
     step_mw: Array
     step_rise: Array
+    ramp_mw_per_hour: Array = field(default_factory=_no_numbers)
+    ramp_down_mw_per_hour: Array = field(default_factory=_no_numbers)
+    initial_mw: Array = field(default_factory=_no_numbers)
+    co2_per_mwh: Array = field(default_factory=_no_numbers)
+
+    def __post_init__(self) -> None:
+        _fill_in(self, ramp_mw_per_hour=np.inf, initial_mw=np.nan, co2_per_mwh=0.0)
+        _fill_in(self, ramp_down_mw_per_hour=np.nan)
+        super().__post_init__()
+
+    @property
+    def ramps(self) -> Array:
+        """(2, units) MW per hour by which output can rise, and fall."""
+        up, down = self.ramp_mw_per_hour, self.ramp_down_mw_per_hour
+        return np.array([up, np.where(np.isnan(down), up, down)])
 
     @property
     def available_mw(self) -> Array:
@@ -172,6 +204,26 @@ class CostChanges(Frozen):
     change: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))
 
 
+@dataclass(frozen=True, eq=False)
+class Actuals(Frozen):
+    """How demand and weather turned out. Its periods may be a whole fraction of the forecasts'.
+
+    Attributes:
+        levels: (days, periods, series) MW, as the loads' own, or None if those came true.
+        availability: The units whose capacity was not as forecast, over the same periods.
+    """
+
+    levels: Array | None = None
+    availability: Availability = field(default_factory=Availability)
+
+    @property
+    def periods(self) -> int:
+        """How many periods a day has, or 0 if there is no actual series."""
+        if len(self.availability.unit):
+            return int(self.availability.share.shape[1])
+        return 0 if self.levels is None else int(self.levels.shape[1])
+
+
 Rows = TypeVar("Rows", bound=Frozen)
 
 
@@ -205,10 +257,6 @@ def joined(first: Units, second: Units) -> Units:
         for name, (a, b) in pairs.items()
     }
     return Units(**columns)
-
-
-def _no_numbers() -> Array:
-    return np.zeros(0)
 
 
 def _no_indices() -> Array:
@@ -304,10 +352,7 @@ class Links(Frozen):
     cost_c: Array = field(default_factory=_no_numbers)
 
     def __post_init__(self) -> None:
-        for name, usual in [("efficiency", 1.0), ("cost", 0.0), ("cost_b", 0.0), ("cost_c", 0.0)]:
-            given = getattr(self, name)
-            if len(given) != len(self.names) and (given == usual).all():
-                object.__setattr__(self, name, np.full(len(self.names), usual))
+        _fill_in(self, efficiency=1.0, cost=0.0, cost_b=0.0, cost_c=0.0)
         super().__post_init__()
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-__all__ = ["Array", "Frozen", "finite", "side_by_side"]
+__all__ = ["Array", "Frozen", "finite", "resampled", "side_by_side"]
 
 Array = NDArray[Any]
 
@@ -27,6 +27,16 @@ def finite(what: str, values: ArrayLike) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{what} has a value that is NaN or infinite.")
     return array
+
+
+def resampled(values: Array, periods: int) -> Array:
+    """(days, periods, ...) `values` as a new array of `periods` periods: repeated, or as means.
+
+    One of the two numbers of periods must divide the other.
+    """
+    if values.shape[1] <= periods:
+        return np.repeat(values, periods // values.shape[1], axis=1)
+    return values.reshape(len(values), periods, -1, *values.shape[2:]).mean(axis=2)
 
 
 def side_by_side(arrays: Sequence[Array]) -> Array:

@@ -158,6 +158,11 @@ def tables_case(units, loads, settings=None, **tables):
     return case_from_tables(settings, generators=generators, loads=rows, demand=demand, **tables)
 
 
+def actual_by_node(case):
+    levels, capacity = case.actual_on(1, case.actuals.periods)
+    return case.spread(levels @ case.loads.shares), capacity
+
+
 def assert_same_case(one, other):
     assert (one.node_names, one.zone_names) == (other.node_names, other.zone_names)
     assert one.loads.names == other.loads.names
@@ -171,6 +176,8 @@ def assert_same_case(one, other):
     pairs.append(
         tuple(case.spread(case.loads.levels[-1] @ case.loads.shares) for case in (one, other))
     )
+    assert one.actuals.periods == other.actuals.periods
+    pairs += zip(actual_by_node(one), actual_by_node(other), strict=True)
     for part in (
         "units",
         "branches",
@@ -179,6 +186,7 @@ def assert_same_case(one, other):
         "constraints",
         "reserve",
         "buyers",
+        "stores",
         "zone_limits",
     ):
         pairs += zip(*(vars(getattr(case, part)).values() for case in (one, other)), strict=True)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, resampled
 from ...core.errors import InputError, Problems, some_of, suggest, warn
 from ...core.limits import MAX_NODES
 from ..case import Case
-from ..components import Branches, Loads
+from ..components import Actuals, Availability, Branches, Loads
 from ..settings import CaseSettings
 from ..tables.profiles import read_profiles
 from ..tables.series import TOTAL, Series, read_demand, value_columns
@@ -27,7 +27,15 @@ from .optional_parts import (
     read_zone_limits,
 )
 from .published import without_nesos
-from .traders import read_availability, read_buyers, read_costs, read_shares, read_units
+from .traders import (
+    on_days_of,
+    read_availability,
+    read_buyers,
+    read_costs,
+    read_shares,
+    read_stores,
+    read_units,
+)
 
 SHARE_TOLERANCE = 0.005  # printed shares are rounded
 NO_LOAD = "Fixed demand"
@@ -51,7 +59,8 @@ def build_case(
         settings: The contents of case.toml.
         problems: The list that the tables note their faults in.
         demand: (days, periods, loads) MW, in place of a demand table.
-        **series: The case's `availability`, `buyer_availability` and `cost_changes`, in place of tables.
+        **series: The case's `availability`, `buyer_availability`, `cost_changes` and `actuals`, in
+            place of tables.
 
     Raises:
         InputError: With the problems of all the tables.
@@ -59,6 +68,7 @@ def build_case(
     nodes = _node_names(tables)
     units = read_units(tables["generators"], tables.get("cost_steps"), nodes)
     buyers = read_buyers(tables.get("buyers"), tables.get("value_steps"), nodes, units.names)
+    stores = read_stores(tables.get("storage"), nodes, units.names + buyers.names)
     branches = _branches(tables.get("branches"), nodes)
     xy = _coordinates(tables.get("nodes"), nodes)
     links = read_links(tables.get("links"), nodes, branches.names)
@@ -83,6 +93,7 @@ def build_case(
             tables.get("availability"), units, buyers, loads
         )
         units, changes = read_costs(tables.get("costs"), units, loads)
+        actuals = _actuals(tables, units.names, loads)
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
@@ -112,6 +123,8 @@ def build_case(
         node_zones=zones,
         zone_limits=zone_limits,
         cost_changes=changes,
+        stores=stores,
+        actuals=actuals,
     )
     case = replace(case, **series)
     _check_minimum_outputs(case, tables["generators"])
@@ -119,7 +132,7 @@ def build_case(
 
 
 def _check_minimum_outputs(case: Case, table: Table) -> None:
-    """They must fit within what loads and buyers can take, unless something else takes a surplus."""
+    """They must fit within what loads, buyers and stores can take, unless something else takes a surplus."""
     units = case.units
     if (
         case.settings.free_disposal
@@ -128,7 +141,9 @@ def _check_minimum_outputs(case: Case, table: Table) -> None:
     ):
         return
     forced = np.minimum(units.min_mw, case.capacity_on(np.arange(case.days))).sum(axis=-1)
-    forced, taken = np.broadcast_arrays(forced, case.total_demand + case.buyers.capacity_mw.sum())
+    forced, taken = np.broadcast_arrays(
+        forced, case.total_demand + case.buyers.capacity_mw.sum() + case.stores.charge_mw.sum()
+    )
     if (forced - taken).max() > 1e-6:
         worst = (forced - taken).argmax()
         raise InputError(
@@ -145,7 +160,9 @@ def _node_names(tables: dict[str, Table]) -> tuple[str, ...]:
     for kind in {"branches", "links"} & set(tables):
         names += tables[kind].names("from", False) + tables[kind].names("to", False)
     if not names:
-        placed = [tables[kind] for kind in ("generators", "loads", "buyers") if kind in tables]
+        placed = [
+            tables[kind] for kind in ("generators", "loads", "buyers", "storage") if kind in tables
+        ]
         used = [node for table in placed for node in table.names("node", False)]
         names = list(dict.fromkeys(filter(None, used)))
         if len(names) > 1:
@@ -267,6 +284,32 @@ def _loads(
         series, shares = _series_by_load(tables["demand"], names), np.eye(len(names))
     owner = tuple(map(unguard, table.text("owner")))
     return Loads(names, node, series.values, shares, series.first_date, owner), series.period_hours
+
+
+def _actuals(tables: dict[str, Table], units: Sequence[str], loads: Loads) -> Actuals:
+    """The actual series, both at the resolution of the finer."""
+    levels, varying = None, Availability()
+    if table := tables.get("actual_demand"):
+        if len(loads.shares) > 1 and not all(map(table.has, loads.names)):
+            raise InputError(f"{table.source} needs a column for each load, as the forecast has.")
+        if len(loads.shares) > 1 or (len(loads.names) == 1 and table.has(loads.names[0])):
+            series = _series_by_load(table, loads.names)
+        elif table.has(TOTAL):
+            series = read_demand(table, [TOTAL])
+            if unused := without_nesos(table, table.unknown([TOTAL, *time_columns(table)])):
+                warn(f"{table.source}: {table.heading(TOTAL)} is read, and not {some_of(unused)}.")
+        else:
+            raise InputError(f"{table.source} needs a column `total`, as the forecast is a total.")
+        table.problems.raise_any()
+        levels = on_days_of(loads, series, table, finer=True)
+    if table := tables.get("actual_availability"):
+        unit, series = read_shares(table, units)
+        varying = Availability(unit, on_days_of(loads, series, table, finer=True))
+        if levels is not None:
+            periods = int(np.lcm(levels.shape[1], varying.share.shape[1]))
+            levels, share = (resampled(v, periods) for v in (levels, varying.share))
+            varying = Availability(unit, share)
+    return Actuals(levels, varying)
 
 
 def _shares(table: Table) -> Array:

@@ -54,7 +54,7 @@ def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
     tables = (
         _plants(case)
         if isinstance(case, WindCase)
-        else _grid(case) | _buyers(case) | _optional_parts(case)
+        else _grid(case) | _buyers(case) | _over_time(case) | _optional_parts(case)
     )
     folder.mkdir(parents=True, exist_ok=True)
     for name, columns in tables.items():
@@ -79,6 +79,10 @@ def _named(names: Sequence[str], index: Iterable[int]) -> list[str]:
     return [names[i] if i >= 0 else "" for i in index]
 
 
+def _blank_for_nan(values: Iterable[Any]) -> list[Any]:
+    return [value if value == value else "" for value in values]
+
+
 def _series(case: Case, values: Array, names: Sequence[str]) -> Columns:
     days, periods = values.shape[:2]
     dates: Columns = {"date": [case.date(day) for day in range(days) for _ in range(periods)]}
@@ -99,7 +103,7 @@ def _in_standard_spelling(table: Table) -> Columns:
             else one.numbers("this", np.nan)
         )
         columns[heading if one.problems else without_unit(heading)] = (
-            one.text("this") if one.problems else [v if v == v else "" for v in values]
+            one.text("this") if one.problems else _blank_for_nan(values)
         )
     return columns
 
@@ -116,12 +120,13 @@ def _plants(case: WindCase) -> dict[str, Columns]:
 def _grid(case: Case) -> dict[str, Columns]:
     nodes, units, branches, loads = case.node_names, case.units, case.branches, case.loads
     fields = "technology capacity_mw availability min_mw cost_a cost_b cost_c owner strategic"
-    x, y = ([value if value == value else "" for value in column] for column in case.node_xy.T)
+    x, y = map(_blank_for_nan, case.node_xy.T)
     tables: dict[str, Columns] = {
         "nodes": {"name": nodes, "x": x, "y": y, "region": case.node_regions or [""] * len(nodes)}
         | ({"zone": case.node_zones} if case.zone_names else {}),
         "generators": {"name": units.names, "node": _named(nodes, units.node)}
-        | {name: getattr(units, name) for name in fields.split()},
+        | {name: getattr(units, name) for name in fields.split()}
+        | _ramps_and_emissions(case),
         "branches": {
             "name": branches.names,
             "from": _named(nodes, branches.start),
@@ -134,11 +139,13 @@ def _grid(case: Case) -> dict[str, Columns]:
             "owner": loads.owner or [""] * len(loads.names),
         },
     }
-    if len(loads.shares) == 1 and loads.levels.min() >= 0:
+    demands = {"demand": loads.levels, "actual_demand": case.actuals.levels}
+    series = {name: levels for name, levels in demands.items() if levels is not None}
+    if len(loads.shares) == 1 and min(levels.min() for levels in series.values()) >= 0:
         tables["loads"]["share"] = loads.shares[0] / loads.shares.sum()
-        tables["demand"] = _series(case, case.total_demand[..., None], ["total"])
+        tables |= {k: _series(case, v * loads.shares.sum(), ["total"]) for k, v in series.items()}
     else:
-        tables["demand"] = _series(case, loads.levels @ loads.shares, loads.names)
+        tables |= {k: _series(case, v @ loads.shares, loads.names) for k, v in series.items()}
     if names := _named(units.names, case.availability.unit) + _named(
         case.buyer_names, case.buyer_availability.unit
     ):
@@ -156,6 +163,31 @@ def _grid(case: Case) -> dict[str, Columns]:
     }
     if history := case.history:
         tables["history"] = _in_standard_spelling(history)
+    return tables
+
+
+def _ramps_and_emissions(case: Case) -> Columns:
+    """Those of the units' optional columns that are in use."""
+    unset = {"ramp_mw_per_hour": np.inf, "co2_per_mwh": 0.0}
+    unset |= {"ramp_down_mw_per_hour": np.nan, "initial_mw": np.nan}
+    columns = {name: getattr(case.units, name) for name in unset}
+    return {
+        name: _blank_for_nan(values)
+        for name, values in columns.items()
+        if not np.array_equal(values, np.full(len(values), unset[name]), equal_nan=True)
+    }
+
+
+def _over_time(case: Case) -> dict[str, Columns]:
+    stores, actual = case.stores, case.actuals.availability
+    numbers = {name: v for name, v in vars(stores).items() if name not in ("names", "node")}
+    tables = {
+        "storage": {"name": stores.names, "node": _named(case.node_names, stores.node)} | numbers
+    }
+    if len(actual.unit):
+        tables["actual_availability"] = _series(
+            case, actual.share, _named(case.unit_names, actual.unit)
+        )
     return tables
 
 

@@ -23,7 +23,13 @@ __all__ = ["case_from_tables"]
 COLUMNS = {
     "generators": (
         ["name", "node", "capacity_mw", "cost_a", "cost_b"],
-        ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"],
+        ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"]
+        + ["ramp_mw_per_hour", "ramp_down_mw_per_hour", "initial_mw", "co2_per_mwh"],
+    ),
+    "storage": (
+        ["name", "node", "power_mw", "energy_mwh"],
+        ["charge_mw", "charge_efficiency", "discharge_efficiency", "initial_mwh"]
+        + ["self_discharge", "wear_cost", "owner", "strategic"],
     ),
     "buyers": (
         ["name", "node", "capacity_mw", "value_a", "value_b"],
@@ -39,6 +45,8 @@ COLUMNS = {
     "value_steps": (["buyer", "from_mw", "price"], []),
     "availability": ([TIME], []),
     "costs": ([TIME], []),
+    "actual_demand": ([TIME], []),
+    "actual_availability": ([TIME], []),
     "history": ([TIME], []),
     "links": (
         ["name", "from", "to", "capacity_mw"],
@@ -49,6 +57,7 @@ COLUMNS = {
     "reserve": (["name", "mw", "price"], ["unit", "node"]),
 }
 SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
+SYNONYMS |= {"stores": "storage", "batteries": "storage"}
 
 
 def read_settings(files: Mapping[str, Path]) -> CaseSettings:
@@ -138,8 +147,8 @@ def case_from_tables(
         **tables: DataFrames or lists of dicts. A case needs `generators`, and either `buyers`
             or `loads` with `demand` (or `demand_profiles`). The others are `branches`, `nodes`,
             `zone_limits`, `cost_steps`, `value_steps`, `availability`, `costs`, `history`,
-            `links`,
-            `losses`, `constraints` and `reserve`. A DataFrame's index is not read.
+            `storage`, `actual_demand`, `actual_availability`, `links`, `losses`, `constraints`
+            and `reserve`. A DataFrame's index is not read.
 
     Raises:
         InputError: With the problems of all the tables.

@@ -60,7 +60,13 @@ def with_demand(case: Case, path: Path, column: str | None = None) -> Case:
         raise InputError(f"{path.name} does not cover the same periods as the case's costs.")
     hours = series.period_hours or case.period_hours
     settings = case.settings.model_copy(update={"noise": None, "period_hours": hours})
-    return replace(case, loads=loads, settings=settings)
+    # The new demand has no actual series, and the weather's must still fit its days.
+    actuals, (days, periods) = replace(case.actuals, levels=None), series.values.shape[:2]
+    if actuals.periods % periods or len(actuals.availability.share) not in (1, days):
+        raise InputError(
+            f"{path.name} does not cover the same periods as the case's actual weather."
+        )
+    return replace(case, loads=loads, settings=settings, actuals=actuals)
 
 
 @dataclass

@@ -1,13 +1,14 @@
-"""The tables of those who bid: generators and buyers, their steps and their availability."""
+"""The tables of those who bid: generators, buyers and stores, with their steps and their availability."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, resampled
 from ...core.errors import InputError, suggest
 from ..components import Availability, Buyers, CostChanges, Loads, Units
+from ..stores import Stores
 from ..tables.series import Series, read_series, value_columns
 from ..tables.table import Table, unguard
 
@@ -32,7 +33,18 @@ def read_units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units
         strategic=table.flags("strategic", True),
         technology=tuple(map(unguard, table.text("technology"))),
         owner=tuple(map(unguard, table.text("owner"))),
+        ramp_mw_per_hour=table.amounts("ramp_mw_per_hour", np.inf),
+        ramp_down_mw_per_hour=table.signed_limits("ramp_down_mw_per_hour", np.nan),
+        initial_mw=table.numbers("initial_mw", np.nan),
+        co2_per_mwh=table.numbers("co2_per_mwh", 0.0),
     )
+    table.require(
+        "ramp_down_mw_per_hour", ~(units.ramp_down_mw_per_hour < 0), "must not be negative"
+    )
+    outside = (units.initial_mw > units.capacity_mw + 1e-9) | (
+        units.initial_mw < np.minimum(units.min_mw, 0) - 1e-9
+    )
+    table.require("initial_mw", ~outside, "is not an output that the unit can have")
     table.require("availability", ~(units.availability > 1), "must be a fraction from 0 to 1")
     above = (units.min_mw > units.available_mw + 1e-9) & (units.available_mw >= 0)
     table.require("min_mw", ~above, "is above the available capacity")
@@ -61,6 +73,39 @@ def read_buyers(
         step_mw=step_mw,
         step_drop=step_drop,
     )
+
+
+def read_stores(table: Table | None, nodes: Sequence[str], others: Sequence[str]) -> Stores:
+    """The stores in `table`, at `nodes`. None is named as one of the `others` who bid."""
+    if not table:
+        return Stores()
+    names, power, energy = (
+        table.names("name"),
+        table.amounts("power_mw"),
+        table.amounts("energy_mwh"),
+    )
+    table.require("name", ~np.isin(names, others), "is also the name of a generator or a buyer")
+    charge, initial = (table.amounts(column, np.nan) for column in ("charge_mw", "initial_mwh"))
+    stores = Stores(
+        names=names,
+        node=table.lookup("node", nodes, "node"),
+        power_mw=power,
+        energy_mwh=energy,
+        charge_mw=np.where(np.isnan(charge), power, charge),
+        charge_efficiency=table.numbers("charge_efficiency", 1.0),
+        discharge_efficiency=table.numbers("discharge_efficiency", 1.0),
+        initial_mwh=np.where(np.isnan(initial), energy / 2, initial),
+        self_discharge=table.amounts("self_discharge", 0.0),
+        wear_cost=table.amounts("wear_cost", 0.0),
+        strategic=table.flags("strategic", True),
+        owner=tuple(map(unguard, table.text("owner"))),
+    )
+    for column in ("charge_efficiency", "discharge_efficiency"):
+        share = getattr(stores, column)
+        table.require(column, ~((share <= 0) | (share > 1)), "must be a fraction above 0, up to 1")
+    table.require("self_discharge", ~(stores.self_discharge >= 1), "must be a fraction below 1")
+    table.require("initial_mwh", ~(initial > energy + 1e-9), "is more than the store holds")
+    return stores
 
 
 def _steps(
@@ -113,17 +158,25 @@ def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
     return _by_trader(table, names, "fraction")
 
 
-def _on_days_of(loads: Loads, series: Series, table: Table) -> Array:
+def on_days_of(loads: Loads, series: Series, table: Table, finer: bool = False) -> Array:
+    """The (days or 1, periods, columns) values of a `table`'s `series` on the days of the `loads`.
+
+    If they may be `finer`, each period of the loads can have several. A series with one value a day
+    holds for all of that day's periods.
+    """
     days, periods = loads.levels.shape[:2]
     skip = (
         (loads.first_date - series.first_date).days if loads.first_date and series.first_date else 0
     )
     values = series.values[skip : skip + days]
     repeats = len(series.values) == 1 and not series.first_date
-    if skip < 0 or values.shape[1] != periods or (len(values) != days and not repeats):
+    if values.shape[1] == 1:
+        values = resampled(values, periods)
+    fits = values.shape[1] % periods == 0 if finer else values.shape[1] == periods
+    if skip < 0 or not fits or (len(values) != days and not repeats):
         raise InputError(
-            f"{table.source} must cover the demand's {days} days of {periods} periods, "
-            "or be one day with no date."
+            f"{table.source} must cover the demand's {days} days of {periods} periods"
+            f"{' (or a multiple of that)' * finer}, or be one day with no date."
         )
     return values
 
@@ -135,7 +188,7 @@ def read_availability(
     if table is None:
         return Availability(), Availability()
     trader, series = read_shares(table, units.names + buyers.names)
-    share, sells = _on_days_of(loads, series, table), trader < len(units.names)
+    share, sells = on_days_of(loads, series, table), trader < len(units.names)
 
     def of(chosen: Array, first: int) -> Availability:
         if not chosen.any():
@@ -150,6 +203,6 @@ def read_costs(table: Table | None, units: Units, loads: Loads) -> tuple[Units, 
     if table is None:
         return units, CostChanges()
     unit, series = _by_trader(table, units.names, "price")
-    costs, cost_a = _on_days_of(loads, series, table), units.cost_a.copy()
+    costs, cost_a = on_days_of(loads, series, table), units.cost_a.copy()
     cost_a[unit] = costs.mean(axis=(0, 1))
     return replace(units, cost_a=cost_a), CostChanges(unit, costs - cost_a[unit])

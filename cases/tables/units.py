@@ -5,11 +5,14 @@ import re
 from typing import NamedTuple
 
 PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}  # to mega
+TONNES = {"kg": 1e-3, "g": 1e-6, "lb": 4.5359237e-4, "lbs": 4.5359237e-4}
 SMALL_MONEY = r"(?P<small>ct|c|cents?|p|øre|öre|¢)"
 MONEY = (
     r"(?P<many>k|m|mio)?(?:" + SMALL_MONEY + r"|[$€£¥]|[a-z]{1,2}\$|[a-z]{3}|euro|money|currency)"
 )
 PATTERNS = {
+    "co2": r"(?P<mass>t|tonnes?|kg|g|lbs?)(?:co[2₂]e?)?(?:/|per)(?P<prefix>[kmgt]?)wh",
+    "ramp": r"(?P<prefix>[kmgt]?)w(?:/|per)(?:h|hr|hour|(?P<minute>min|minute))",
     "power": r"(?P<prefix>[kmgt]?)(?:w|va)(?:el|e)?",
     "energy": r"(?P<prefix>[kmgt]?)wh",
     "price": MONEY + r"(?:/|per)(?P<prefix>[kmgt]?)w(?:hr?|/h)?",
@@ -28,19 +31,25 @@ PLAIN = {
 # What our columns measure, by their names' ends, and our own unit of each.
 KINDS = {
     "power": "mw limit",
+    "energy": "energy_mwh initial_mwh",
     "price": "cost_a value_a price cost",
     "slope": "cost_b value_b",
     "hourly": "cost_c value_c",
-    "fraction": "reactance availability efficiency loss_factor share",
+    "ramp": "mw_per_hour",
+    "co2": "co2_per_mwh",
+    "fraction": "reactance availability efficiency loss_factor share self_discharge",
     "angle": "degrees",
 }
 OURS = {
     "power": "MW",
+    "energy": "MWh",
+    "ramp": "MW per hour",
     "price": "money per MWh",
     "slope": "money per MW²h",
     "hourly": "money per hour",
     "fraction": "per unit or %",
     "angle": "degrees",
+    "co2": "tonnes per MWh",
 }
 BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 
@@ -71,8 +80,9 @@ def parse_unit(text: str) -> Unit:
             money = {"k": 1e3, None: 1.0}.get(parts.get("many"), 1e6) / (
                 100 if parts.get("small") else 1
             )
-            power = {"power": 1, "energy": 1, "price": -1, "slope": -2, "hourly": 0}[kind]
-            return Unit(text, kind, money * size**power)
+            power = {"price": -1, "co2": -1, "slope": -2, "hourly": 0}.get(kind, 1)
+            other = 60 if parts.get("minute") else TONNES.get(parts.get("mass", ""), 1.0)
+            return Unit(text, kind, money * other * size**power)
     return Unit(text)
 
 
