@@ -5,18 +5,20 @@ from functools import cache
 from pathlib import Path
 
 from .. import configs
-from ..core.errors import InputError, suggest
+from ..core.errors import InputError, one_of, suggest
 from .case import Case
 from .formats.acewem import read_acewem
-from .formats.folder import read_folder, read_workbook
+from .formats.folder import files_in, read_folder, read_settings, read_workbook
 from .formats.history import with_demand
 from .formats.matpower import read_matpower
 from .formats.pypsa import read_netcdf, read_pypsa
+from .formats.rts import installed_data, read_rts, source_folder
 from .formats.wind_folder import eight_profiles, read_plants
+from .tables.text import read_toml
 from .tables.workbook import SUFFIXES
 from .wind import WindCase
 
-__all__ = ["case_names", "load_case", "load_grid", "load_wind"]
+__all__ = ["case_description", "case_names", "load_case", "load_grid", "load_wind"]
 
 BUILT_IN = Path(configs.__file__).parent / "cases"
 
@@ -29,6 +31,13 @@ def case_names() -> list[str]:
     return sorted(path.parent.name for path in BUILT_IN.glob("*/case.toml"))
 
 
+def case_description(name: str) -> str:
+    """The line that describes the built-in case `name`, which is not loaded for it."""
+    return str(
+        read_toml(BUILT_IN / one_of("case", name, case_names()) / "case.toml")["description"]
+    )
+
+
 def load_case(
     case: CaseLike, demand: PathLike | None = None, column: str | None = None
 ) -> Case | WindCase:
@@ -36,9 +45,8 @@ def load_case(
 
     Args:
         case: A built-in name, a path, or a case that is already loaded. A path is a folder of CSV
-            files (gridbid's, PyPSA's or ACEWEM's), an Excel workbook, a MATPOWER .m file or a
-            PyPSA .nc file. Write
-            `./six_node` for a folder that has a built-in name.
+            files (gridbid's, PyPSA's, RTS-GMLC's or ACEWEM's), an Excel workbook, a MATPOWER .m
+            file or a PyPSA .nc file. Write `./six_node` for a folder that has a built-in name.
         demand: A CSV file of total MW by period, such as NESO's, to use in place of a grid's own
             demand and its noise.
         column: Where that file has several series: any part of the name that only one of them has.
@@ -102,7 +110,7 @@ def load_wind(case: CaseLike) -> WindCase:
 
 
 def _read(folder: Path) -> Case | WindCase:
-    files = {path.name.lower(): path for path in folder.iterdir()}
+    files = files_in(folder)
     if "buses.csv" in files:
         return read_pypsa(folder, files)
     if "generators.csv" not in files and "genco.csv" in files:
@@ -110,9 +118,15 @@ def _read(folder: Path) -> Case | WindCase:
     if "generators.csv" not in files and "plants.csv" in files:
         britain = load_grid("gb2012")
         return read_plants(folder, files, eight_profiles(britain.total_demand, britain.date(0)))
+    if "generators.csv" not in files and (source := source_folder(folder)):
+        return read_rts(source, folder.resolve().name, read_settings(files_in(source) | files))
     return read_folder(folder, files)
 
 
 @cache
 def _built_in(name: str) -> Case | WindCase:
+    if name == "rts_gmlc":
+        return read_rts(
+            installed_data(), name, read_settings(files_in(BUILT_IN / name)), quiet=True
+        )
     return _read(BUILT_IN / name)

@@ -287,7 +287,6 @@ def _loads(
 
 
 def _actuals(tables: dict[str, Table], units: Sequence[str], loads: Loads) -> Actuals:
-    """The actual series, both at the resolution of the finer."""
     levels, varying = None, Availability()
     if table := tables.get("actual_demand"):
         if len(loads.shares) > 1 and not all(map(table.has, loads.names)):
@@ -301,15 +300,21 @@ def _actuals(tables: dict[str, Table], units: Sequence[str], loads: Loads) -> Ac
         else:
             raise InputError(f"{table.source} needs a column `total`, as the forecast is a total.")
         table.problems.raise_any()
-        levels = on_days_of(loads, series, table, finer=True)
+        levels = on_days_of(loads, series, table.source, finer=True)
     if table := tables.get("actual_availability"):
         unit, series = read_shares(table, units)
-        varying = Availability(unit, on_days_of(loads, series, table, finer=True))
-        if levels is not None:
-            periods = int(np.lcm(levels.shape[1], varying.share.shape[1]))
-            levels, share = (resampled(v, periods) for v in (levels, varying.share))
-            varying = Availability(unit, share)
-    return Actuals(levels, varying)
+        varying = Availability(unit, on_days_of(loads, series, table.source, finer=True))
+    return at_one_resolution(Actuals(levels, varying))
+
+
+def at_one_resolution(actuals: Actuals) -> Actuals:
+    """The `actuals` with demand and availability in the same periods, which are the finer."""
+    levels, varying = actuals.levels, actuals.availability
+    if levels is None or levels.shape[1] == actuals.periods:
+        return actuals
+    periods = int(np.lcm(levels.shape[1], actuals.periods))
+    varying = replace(varying, share=resampled(varying.share, periods))
+    return Actuals(resampled(levels, periods), varying)
 
 
 def _shares(table: Table) -> Array:

@@ -60,6 +60,11 @@ SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
 SYNONYMS |= {"stores": "storage", "batteries": "storage"}
 
 
+def files_in(folder: Path) -> dict[str, Path]:
+    """What a `folder` holds, by lower-case name."""
+    return {path.name.lower(): path for path in folder.iterdir()}
+
+
 def read_settings(files: Mapping[str, Path]) -> CaseSettings:
     """The checked case.toml among `files`, which are by lower-case name, or else the defaults.
 

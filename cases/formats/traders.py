@@ -158,11 +158,11 @@ def read_shares(table: Table, names: Sequence[str]) -> tuple[Array, Series]:
     return _by_trader(table, names, "fraction")
 
 
-def on_days_of(loads: Loads, series: Series, table: Table, finer: bool = False) -> Array:
-    """The (days or 1, periods, columns) values of a `table`'s `series` on the days of the `loads`.
+def on_days_of(loads: Loads, series: Series, source: str, finer: bool = False) -> Array:
+    """The (days or 1, periods, columns) values of a `series` on the days of the `loads`.
 
     If they may be `finer`, each period of the loads can have several. A series with one value a day
-    holds for all of that day's periods.
+    holds for all of that day's periods. `source` names its file, for messages.
     """
     days, periods = loads.levels.shape[:2]
     skip = (
@@ -175,7 +175,7 @@ def on_days_of(loads: Loads, series: Series, table: Table, finer: bool = False) 
     fits = values.shape[1] % periods == 0 if finer else values.shape[1] == periods
     if skip < 0 or not fits or (len(values) != days and not repeats):
         raise InputError(
-            f"{table.source} must cover the demand's {days} days of {periods} periods"
+            f"{source} must cover the demand's {days} days of {periods} periods"
             f"{' (or a multiple of that)' * finer}, or be one day with no date."
         )
     return values
@@ -188,7 +188,7 @@ def read_availability(
     if table is None:
         return Availability(), Availability()
     trader, series = read_shares(table, units.names + buyers.names)
-    share, sells = on_days_of(loads, series, table), trader < len(units.names)
+    share, sells = on_days_of(loads, series, table.source), trader < len(units.names)
 
     def of(chosen: Array, first: int) -> Availability:
         if not chosen.any():
@@ -203,6 +203,6 @@ def read_costs(table: Table | None, units: Units, loads: Loads) -> tuple[Units, 
     if table is None:
         return units, CostChanges()
     unit, series = _by_trader(table, units.names, "price")
-    costs, cost_a = on_days_of(loads, series, table), units.cost_a.copy()
+    costs, cost_a = on_days_of(loads, series, table.source), units.cost_a.copy()
     cost_a[unit] = costs.mean(axis=(0, 1))
     return replace(units, cost_a=cost_a), CostChanges(unit, costs - cost_a[unit])

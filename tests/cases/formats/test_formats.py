@@ -129,9 +129,10 @@ def test_the_stored_sample_case_still_clears_the_same():
     assert gridbid.load_case(SAMPLES / "wind_format_1").demand.max() == pytest.approx(50)
 
 
-@pytest.mark.parametrize(
-    "name", [*case_names(), "case_format_1", "acewem", "pypsa_link", "case3.m"]
-)
+SMALL_CASES = [name for name in case_names() if name != "rts_gmlc"]
+
+
+@pytest.mark.parametrize("name", [*SMALL_CASES, "case_format_1", "acewem", "pypsa_link", "case3.m"])
 def test_export_and_load_give_back_the_same_case(tmp_path, name):
     case = gridbid.load_case(name if name in case_names() else SAMPLES / name)
     again = gridbid.load_case(gridbid.export_case(case, tmp_path))
