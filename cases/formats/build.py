@@ -288,7 +288,7 @@ def _loads(
 
 def _actuals(tables: dict[str, Table], units: Sequence[str], loads: Loads) -> Actuals:
     levels, varying = None, Availability()
-    if table := tables.get("actual_demand"):
+    if (table := tables.get("actual_demand")) is not None:
         if len(loads.shares) > 1 and not all(map(table.has, loads.names)):
             raise InputError(f"{table.source} needs a column for each load, as the forecast has.")
         if len(loads.shares) > 1 or (len(loads.names) == 1 and table.has(loads.names[0])):
@@ -301,7 +301,7 @@ def _actuals(tables: dict[str, Table], units: Sequence[str], loads: Loads) -> Ac
             raise InputError(f"{table.source} needs a column `total`, as the forecast is a total.")
         table.problems.raise_any()
         levels = on_days_of(loads, series, table.source, finer=True)
-    if table := tables.get("actual_availability"):
+    if (table := tables.get("actual_availability")) is not None:
         unit, series = read_shares(table, units)
         varying = Availability(unit, on_days_of(loads, series, table.source, finer=True))
     return at_one_resolution(Actuals(levels, varying))

@@ -86,7 +86,7 @@ def _blank_for_nan(values: Iterable[Any]) -> list[Any]:
 def _series(case: Case, values: Array, names: Sequence[str]) -> Columns:
     days, periods = values.shape[:2]
     dates: Columns = {"date": [case.date(day) for day in range(days) for _ in range(periods)]}
-    if not case.loads.first_date:
+    if not case.loads.first_date or days < case.days:  # one day with no date repeats
         dates = {"day": np.repeat(np.arange(1, days + 1), periods)} if days > 1 else {}
     columns = dict(zip(names, values.reshape(days * periods, -1).T, strict=True))
     return dates | {"period": np.tile(np.arange(1, periods + 1), days)} | columns

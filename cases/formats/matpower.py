@@ -20,11 +20,14 @@ from .curves import Curve, bounded, link_pieces, shortage_price, through, with_t
 from .matlab import read_script
 
 # For each matrix: its leading columns as far as the last that we need, then those that we use if
-# they are there. The rest are for AC power flow, for ramping between periods, or are results.
+# they are there. The rest are for AC power flow, or are results.
 COLUMNS = {
     "baseMVA": ("baseMVA", ""),
     "bus": ("bus_i type Pd Qd Gs", "Bs area Vm Va baseKV zone"),
-    "gen": ("bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin", ""),
+    "gen": (
+        "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
+        "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30",
+    ),
     "branch": ("fbus tbus r x b rateA rateB rateC ratio angle status", "angmin angmax"),
     "gencost": ("model startup shutdown n", ""),
     "dcline": (
@@ -34,6 +37,11 @@ COLUMNS = {
     "dclinecost": ("model startup shutdown n", ""),
     "if.map": ("ifnum branchidx", ""),
     "if.lims": ("ifnum lower upper", ""),
+    "storage": (  # from PowerModels
+        "storage_bus ps qs energy energy_rating charge_rating discharge_rating charge_efficiency "
+        "discharge_efficiency thermal_rating qmin qmax r x p_loss q_loss status",
+        "",
+    ),
 }
 MOST_COLUMNS = {
     "baseMVA": 1,
@@ -75,7 +83,7 @@ class _File:
         self.tables = {
             name: self._table(name, self.fields[name], script.lines[prefix + name])
             for name in COLUMNS
-            if name in self.fields
+            if name in self.fields and (name != "storage" or _is_storage(self.fields[name]))
         }
         for name in ("baseMVA", "bus", "gen", "branch"):
             if name not in self.tables or (name != "branch" and not len(self.tables[name])):
@@ -89,8 +97,9 @@ class _File:
             raise InputError(
                 f"{path.name} has version {version} of MATPOWER's format. gridbid reads 1 and 2."
             )
-        if unknown := [name for name in self.fields if name not in (*COLUMNS, *LABELS, *RESULTS)]:
-            warn(f"gridbid does not model these fields of {path.name}: {some_of(unknown)}.")
+        known = [*self.tables, *LABELS, *RESULTS]
+        known += ["time_elapsed"] * np.array_equal(self.fields.get("time_elapsed", 0), [[1]])
+        self.left_out = [name for name in self.fields if name not in known]
 
     def _table(self, name: str, matrix: Any, lines: list[int]) -> Table:
         source, (needed, optional) = f"{self.name} ({name})", map(str.split, COLUMNS[name])
@@ -123,6 +132,12 @@ class _File:
     def rows(self, header: str, rows: list[Any]) -> Table:
         """A table of `rows` that we have worked out, under the words of `header`."""
         return table_of(self.name, header.split(), rows, self.problems)
+
+
+def _is_storage(matrix: Any) -> bool:
+    """Other tools, and early versions of PowerModels, give that name to other columns."""
+    width = len(COLUMNS["storage"][0].split())
+    return isinstance(matrix, np.ndarray) and (matrix.shape[1] == width or not matrix.size)
 
 
 def _text(value: float) -> str:
@@ -208,6 +223,9 @@ def _traders(
         "cost_c": c,
     }
     generators |= {"strategic": most > np.maximum(least, 0), "technology": _fuels(file)}
+    generators["ramp_mw_per_hour"] = ramp = _ramps(gen, running)
+    if (running & buys & (ramp < most - least)).any():
+        file.left_out.append("the ramp rates of dispatchable loads")
     buyers = shared | {"capacity_mw": most - least, "value_a": a, "value_b": b, "value_c": c}
     origins = {"node": "bus", "capacity_mw": "Pmax", "min_mw": "Pmin"}
     of_units, of_buyers = (
@@ -222,6 +240,39 @@ def _traders(
     }
     taken = zip(names, nodes, -most * (running & buys), strict=True)
     return tables, [_Load(f"{name} minimum", node, mw) for name, node, mw in taken if mw], dearest
+
+
+def _ramps(gen: Table, running: Array) -> Array:
+    """(generators,) MW per hour, from the longest of the three ramps that is not zero."""
+    columns = ("ramp_agc", "ramp_10", "ramp_30")
+    minute, ten, thirty = stated = [gen.signed_limits(column, 0.0) for column in columns]
+    for column, values in zip(columns, stated, strict=True):
+        gen.require(column, ~(running & (values < 0)), "must not be negative")
+    gen.problems.raise_any()
+    # Some files, such as RTS-GMLC's, repeat the rate per minute in every column.
+    by_thirty = thirty * np.where(thirty == minute, 60, 2)
+    return np.select([thirty > 0, ten > 0, minute > 0], [by_thirty, 6 * ten, 60 * minute], np.inf)
+
+
+def _stores(file: _File, used: Array) -> tuple[Table, list[_Load]]:
+    """The stores, and their standby losses as loads."""
+    table = file.tables["storage"]
+    names, nodes = [f"S{i + 1}" for i in range(len(table))], _buses(table, "storage_bus")
+    origins = {"node": "storage_bus", "energy_mwh": "energy_rating", "initial_mwh": "energy"}
+    origins |= {name: name for name in ("charge_efficiency", "discharge_efficiency")}
+    columns: dict[str, Any] = {ours: table.text(theirs) for ours, theirs in origins.items()}
+    ratings = {"charge_mw": "charge_rating", "power_mw": "discharge_rating"}
+    thermal, standby = table.signed_limits("thermal_rating"), table.numbers("p_loss")
+    table.require("thermal_rating", ~(used & (thermal < 0)), "must not be negative")
+    file.problems.raise_any()
+    for ours, theirs in ratings.items():
+        columns[ours] = np.minimum(table.signed_limits(theirs), thermal)
+    if table.numbers("r")[used].any():
+        file.left_out.append("the resistance r of storage")
+    loads = [
+        _Load(f"{names[i]} loss", nodes[i], standby[i]) for i in np.flatnonzero(standby * used)
+    ]
+    return table.derived(columns | {"name": names}, used, origins | ratings), loads
 
 
 def _fuels(file: _File) -> list[str]:
@@ -337,9 +388,10 @@ def _zones(bus: Table) -> list[str]:
 def read_matpower(path: Path) -> Case:
     """The case in the .m file at `path`: one period, at the file's loads.
 
-    Nodes are named by bus number, generators G1, G2... and DC lines DC1, DC2... by row. What is out
-    of service is left out, a shunt's conductance counts as a load, and dispatchable loads are
-    buyers. Areas, or else loss zones, are the price zones. A warning names any other field.
+    Nodes are named by bus number, and generators G1, G2..., stores S1, S2... and DC lines DC1,
+    DC2... by row. What is out of service is left out, a shunt's conductance counts as a load, and
+    dispatchable loads are buyers. Areas, or else loss zones, are the price zones. A warning names
+    any other field.
 
     Raises:
         InputError: If a statement is not understood, a matrix is missing or wrong, or a cost is not
@@ -373,6 +425,11 @@ def read_matpower(path: Path) -> Case:
     if file.tables.get("dcline"):
         tables["links"], fixed_losses = _dc_lines(file, in_service("dcline", "fbus", "tbus"))
         loads += fixed_losses
+    if file.tables.get("storage"):
+        tables["storage"], standby = _stores(file, in_service("storage", "storage_bus"))
+        loads += standby
+    if file.left_out:
+        warn(f"gridbid does not model these fields of {path.name}: {some_of(file.left_out)}.")
     loads += must_take
     total = sum(load.mw for load in loads)
     if not total > 0 and not tables["buyers"]:

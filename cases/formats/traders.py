@@ -10,7 +10,7 @@ from ...core.errors import InputError, suggest
 from ..components import Availability, Buyers, CostChanges, Loads, Units
 from ..stores import Stores
 from ..tables.series import Series, read_series, value_columns
-from ..tables.table import Table, unguard
+from ..tables.table import NOTES, Table, key, unguard
 
 
 def read_units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units:
@@ -135,8 +135,12 @@ def _steps(
 
 def _by_trader(table: Table, names: Sequence[str], kind: str) -> tuple[Array, Series]:
     """The position in `names` of each column of a series, and its values of this `kind`."""
-    columns = value_columns(table)
     by_column = {table.position(name): trader for trader, name in enumerate(names)}
+    columns = [
+        column
+        for column in value_columns(table)
+        if key(column) not in NOTES or table.position(column) in by_column
+    ]
     for column in columns:
         if table.position(column) not in by_column:
             raise InputError(

@@ -196,7 +196,7 @@ class Table:
         """
         values, unit = self._as_written(column, default), self.unit(column)
         kind = kind or (kind_of(column) if isinstance(column, str) else "")
-        if unit and kind in OURS and unit.kind != kind:
+        if unit and kind in OURS and not unit.measures(kind):
             where = f"{self.source}, {self.heading(column)}"
             self.problems.append(f"{where}: its unit is {unit.text}. Give it in {OURS[kind]}.")
         if not unit or unit.factor == 1:

@@ -13,6 +13,8 @@ MONEY = (
 PATTERNS = {
     "co2": r"(?P<mass>t|tonnes?|kg|g|lbs?)(?:co[2₂]e?)?(?:/|per)(?P<prefix>[kmgt]?)wh",
     "ramp": r"(?P<prefix>[kmgt]?)w(?:/|per)(?:h|hr|hour|(?P<minute>min|minute))",
+    "decay": r"(?:(?P<percent>%)|1|p\.?u\.?)(?:/|per)h(?:r|our)?",
+    "other": r"(?:%|1|p\.?u\.?)(?:/|per)(?:min|minute|d|day|week|month|year)",
     "power": r"(?P<prefix>[kmgt]?)(?:w|va)(?:el|e)?",
     "energy": r"(?P<prefix>[kmgt]?)wh",
     "price": MONEY + r"(?:/|per)(?P<prefix>[kmgt]?)w(?:hr?|/h)?",
@@ -37,7 +39,8 @@ KINDS = {
     "hourly": "cost_c value_c",
     "ramp": "mw_per_hour",
     "co2": "co2_per_mwh",
-    "fraction": "reactance availability efficiency loss_factor share self_discharge",
+    "fraction": "reactance availability efficiency loss_factor share",
+    "decay": "self_discharge",
     "angle": "degrees",
 }
 OURS = {
@@ -48,6 +51,7 @@ OURS = {
     "slope": "money per MW²h",
     "hourly": "money per hour",
     "fraction": "per unit or %",
+    "decay": "per unit or % per hour",
     "angle": "degrees",
     "co2": "tonnes per MWh",
 }
@@ -67,6 +71,10 @@ class Unit(NamedTuple):
     kind: str = ""
     factor: float = 1.0
 
+    def measures(self, kind: str) -> bool:
+        """Whether it suits a column of this `kind`. A decay in plain per cent is by the hour."""
+        return self.kind == kind or (self.kind, kind) == ("fraction", "decay")
+
 
 def parse_unit(text: str) -> Unit:
     """The unit that `text` names, in brackets or not."""
@@ -78,7 +86,7 @@ def parse_unit(text: str) -> Unit:
             parts = found.groupdict()
             size = PREFIXES[parts.get("prefix", "m")]
             money = {"k": 1e3, None: 1.0}.get(parts.get("many"), 1e6) / (
-                100 if parts.get("small") else 1
+                100 if parts.get("small") or parts.get("percent") else 1
             )
             power = {"price": -1, "co2": -1, "slope": -2, "hourly": 0}.get(kind, 1)
             other = 60 if parts.get("minute") else TONNES.get(parts.get("mass", ""), 1.0)

@@ -16,6 +16,7 @@ from .circuits import circuit_tables
 from .export import Export
 from .netcdf import NetCdfExport
 from .snapshots import calendar
+from .stores import storage_table
 from .traders import read_traders
 
 __all__ = ["read_netcdf", "read_pypsa"]
@@ -24,8 +25,8 @@ __all__ = ["read_netcdf", "read_pypsa"]
 def read_pypsa(folder: Path, files: Mapping[str, Path]) -> Case:
     """The case in a PyPSA `folder`, whose `files` are given by their lower-case names.
 
-    It reads buses, generators, loads, lines, transformers and links, with the series of demand,
-    availability and marginal cost. One warning lists all that is not modelled.
+    It reads buses, generators, loads, lines, transformers, links, storage units and stores, with
+    the series of demand, availability and marginal cost. One warning lists all that is not modelled.
 
     Raises:
         InputError: If a file is wrong, or the network has investment periods or scenarios, or lacks
@@ -52,7 +53,7 @@ def _read(export: Export, name: str) -> Case:
     days, snapshots = calendar(export)
     demand = -loads.numbers("sign", -1.0) * export.series("loads-p_set", loads, 0.0, snapshots)
     export.problems.raise_any()
-    traders = read_traders(export, units, days.values, demand)
+    traders = read_traders(export, units, days, demand)
     rows = [*zip(loads.names("name"), loads.names("bus", False), strict=True)]
     rows += [(own, bus) for own, bus, _ in traders.must_take]
     if not rows and not traders.tables["buyers"]:
@@ -63,6 +64,7 @@ def _read(export: Export, name: str) -> Case:
         else np.zeros((snapshots, 1))
     )
     tables = traders.tables | circuit_tables(export, buses, snapshots)
+    tables["storage"] = storage_table(export, buses, units.names("name"), days, demand)
     tables["nodes"] = replace(buses, aliases={"zone": "country"})
     tables["loads"] = table_of(loads.source, ["name", "node"], rows, export.problems)
     settings = export.settings

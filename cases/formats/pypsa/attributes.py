@@ -9,7 +9,10 @@ from .export import Export
 READ = {
     "buses": "name v_nom x y carrier country",
     "generators": "name bus active carrier sign p_nom p_nom_opt p_min_pu p_max_pu p_set marginal_cost "
-    "marginal_cost_quadratic",
+    "marginal_cost_quadratic ramp_limit_up ramp_limit_down p_init",
+    "storage_units": "name bus active sign p_nom p_nom_opt p_min_pu p_max_pu max_hours marginal_cost "
+    "efficiency_store efficiency_dispatch standing_loss state_of_charge_initial cyclic_state_of_charge",
+    "stores": "name bus active sign e_nom e_nom_opt e_min_pu e_max_pu standing_loss e_initial e_cyclic",
     "loads": "name bus active sign p_set",
     "lines": "name bus0 bus1 active type x r length num_parallel s_nom s_nom_opt s_max_pu v_ang_max",
     "transformers": "name bus0 bus1 active type x num_parallel s_nom s_nom_opt s_max_pu tap_ratio "
@@ -18,7 +21,8 @@ READ = {
     "marginal_cost_quadratic",
 }
 # These cannot change a DC dispatch: labels, AC quantities and results. Nor can those that act only
-# through expansion, commitment, maintenance, ramps or global constraints, which are named themselves.
+# through expansion, commitment, maintenance, inflow, links' ramps, global constraints or investment
+# periods, which are named or refused themselves.
 IDLE = " ".join(
     [
         "type carrier unit location control generator sub_network weight length terrain_factor",
@@ -31,6 +35,9 @@ IDLE = " ".join(
         "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before",
         "down_time_before maintenance_duration maintenance_pu maintenance_events",
         "efficiency p_init cyclic_delay",
+        "e state_of_charge p_dispatch p_store spill spill_cost e_nom_mod e_nom_min e_nom_max",
+        "state_of_charge_initial_per_period cyclic_state_of_charge_per_period",
+        "e_initial_per_period e_cyclic_per_period",
     ]
 ).split()
 # Attributes that we do not model, with the value at which each does nothing. Otherwise it is blank.
@@ -38,6 +45,8 @@ UNSET = {
     **dict.fromkeys(
         ["p_nom_extendable", "s_nom_extendable", "committable", "maintainable", "delay"], 0.0
     ),
+    **dict.fromkeys(["e_nom_extendable", "inflow", "marginal_cost"], 0.0),
+    **dict.fromkeys(["marginal_cost_quadratic", "marginal_cost_storage"], 0.0),
     **{"e_sum_min": -math.inf, "e_sum_max": math.inf, "v_ang_max": math.inf},
 }
 IDLE_FILES = {"network", "snapshots", "investment_periods", "line_types", "transformer_types"}

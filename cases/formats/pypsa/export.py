@@ -1,6 +1,7 @@
 """The tables of a PyPSA network, from a folder of CSV files or from a netCDF file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ...tables.table import NOTES, Table, key, table_of
 HEADERS = {
     "buses": "name|bus|v_nom",
     "snapshots": "snapshot|name|timestep|objective",
-    **dict.fromkeys(["generators", "loads"], "bus"),
+    **dict.fromkeys(["generators", "loads", "storage_units", "stores"], "bus"),
     **dict.fromkeys(["lines", "transformers", "links"], "bus0"),
 }
 
@@ -63,6 +64,9 @@ class Export:
                 return read_table(path, ["|".join(names)], self.problems, self.settings)
             except InputError:
                 pass
+        if name == "carriers":
+            with suppress(InputError):  # without that column, nothing in it is used
+                return read_table(path, ["co2_emissions"], self.problems, self.settings)
         return read_table(path, marks, self.problems, self.settings)
 
     def table(self, name: str, *required: str, inactive: bool = False) -> Table:
@@ -114,7 +118,7 @@ class Export:
             at for at, h in enumerate(table.header) if at and (key(h) not in NOTES or h in names)
         ]
         # Only where PyPSA's own default is "not set" is a blank no mistake.
-        columns = [table.numbers(at, default if np.isnan(default) else None) for at in places]
+        columns = [table.numbers(at, None if np.isfinite(default) else default) for at in places]
         return (
             table.source,
             [table.header[at] for at in places],

@@ -61,12 +61,12 @@ class NetCdfExport(Export):
         source, (variable,) = f"{self.file} ({name})", self.variable[name]
         values = self.arrays[variable].astype(float)
         headings = list(map(str, self.arrays[self.axes[variable][1]]))
-        if not np.isnan(default) and len(wrong := np.argwhere(~np.isfinite(values))):
+        if np.isfinite(default) and len(wrong := np.argwhere(~np.isfinite(values))):
             row, column = wrong[0]
             raise InputError(
                 f"{source}, row {row + 1}, {headings[column]}: {values[row, column]} is not a finite number."
             )
-        return source, headings, values
+        return source, headings, np.where(np.isnan(values), default, values)
 
 
 def _variables(path: Path) -> tuple[dict[str, Array], dict[str, tuple[str, ...]]]:

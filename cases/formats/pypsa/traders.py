@@ -8,6 +8,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import some_of, warn
 from ...components import Availability, CostChanges
+from ...tables.series import Series
 from ...tables.table import Table, table_of
 from ..curves import MOST_SHORTAGE, Curve, bounded, shortage_price, through
 from .export import Export
@@ -70,8 +71,9 @@ def piecewise_costs(export: Export, component: str, table: Table, size: Array) -
     return curves
 
 
-def read_traders(export: Export, units: Table, periods: Array, demand: Array) -> Traders:
-    """The generators in `units`, for (days, periods) snapshots with (snapshots, loads) MW of `demand`."""
+def read_traders(export: Export, units: Table, days: Series, demand: Array) -> Traders:
+    """The generators in `units`, for `days` of snapshots with (snapshots, loads) MW of `demand`."""
+    periods = days.values
 
     def series(attribute: str, default: float) -> Array:
         return export.series(f"generators-{attribute}", units, default, len(demand))
@@ -126,7 +128,9 @@ def read_traders(export: Export, units: Table, periods: Array, demand: Array) ->
         "cost_a": a,
         "cost_b": slope,
         "strategic": (top > 0) & (most > least).any(axis=0),
+        "co2_per_mwh": _emissions(export, units, len(demand)) / np.abs(sign),
     }
+    generators |= _ramps(export, units, days, sells, np.array([least, most]), capacity)
     # What a buyer must take is a load, and it bids for the rest.
     taken, wanted = -most[periods.ravel()].mean(axis=0), most - least
     buyers = place | {
@@ -172,6 +176,57 @@ def read_traders(export: Export, units: Table, periods: Array, demand: Array) ->
     ]
     shortage = _shedding_price(units, a, sheds) if sheds.any() else shortage_price(max(dearest))
     return Traders(tables, over_time, must_take, shortage)
+
+
+def _emissions(export: Export, units: Table, snapshots: int) -> Array:
+    """(generators,) tonnes of CO₂ for each MWh of output. A carrier states them by MWh of fuel."""
+    carriers = export.table("carriers")
+    stated = dict(zip(carriers.text("name"), carriers.numbers("co2_emissions", 0.0), strict=True))
+    of_fuel = np.array([stated.get(carrier, 0.0) for carrier in units.text("carrier")])
+    if not of_fuel.any():
+        return of_fuel
+    if len(export.raw("generators-efficiency-pw")):
+        export.approximated.append("the piecewise generators-efficiency")
+    efficiency = export.steady("generators-efficiency", units, 1.0, snapshots)
+    units.require("efficiency", ~(efficiency <= 0) | (of_fuel == 0), "must be positive")
+    export.problems.raise_any()
+    return of_fuel / np.where(of_fuel == 0, 1, efficiency)
+
+
+def _ramps(
+    export: Export, units: Table, days: Series, sells: Array, limits: Array, capacity: Array
+) -> dict[str, Array]:
+    """Our columns on ramps, for outputs within (least or most, snapshots, generators) MW of `limits`."""
+    sign, (least, most) = units.numbers("sign", 1.0), limits
+    size, by_snapshot = np.abs(sign) * rating(units, "p_nom"), []
+    for column in ("ramp_limit_up", "ramp_limit_down"):
+        share = export.steady(f"generators-{column}", units, np.inf, len(most))
+        units.require(column, ~(share < 0), "must not be negative")
+        by_snapshot.append(times(np.where(np.isinf(share), 1, size), share))
+    export.problems.raise_any()
+    up, down = np.where(sign > 0, by_snapshot, by_snapshot[::-1])
+    stated = sign * units.numbers("p_init", np.nan)
+    initial = np.clip(stated, np.minimum(least.min(axis=0), 0), capacity)
+    limited, used = np.minimum(up, down) < np.inf, len(np.unique(days.values))
+    rise, fall = (
+        np.diff(np.vstack([initial, least]), axis=0),
+        -np.diff(np.vstack([initial, most]), axis=0),
+    )
+    ramps = "ramp_limit_up and ramp_limit_down"
+    notes = {
+        f"{ramps} of generators that consume or shed load": ~sells,
+        f"{ramps} per snapshot, where weightings differ": not used == len(most) == days.values.size,
+        f"{ramps}, where p_min_pu, p_max_pu or p_set moves faster and overrides them": sells
+        & ((rise > up + 1e-9) | (fall > down + 1e-9)).any(axis=0),
+        "p_init outside a generator's limits": np.abs(initial - stated) > 1e-9,
+    }
+    export.approximated += [note for note, applies in notes.items() if (limited & applies).any()]
+    hours = (days.period_hours or 1.0) * days.values.size / used
+    return {
+        "ramp_mw_per_hour": up / hours,
+        "ramp_down_mw_per_hour": np.where(down == up, np.nan, down / hours),
+        "initial_mw": initial,
+    }
 
 
 def _varying(mw: Array, capacity: Array, periods: Array) -> Availability:

@@ -17,7 +17,7 @@ from ...tables.csv_files import read_table
 from ...tables.series import TIME, Series, read_demand
 from ...tables.table import Spelling, key
 from ..traders import on_days_of
-from .source import Source, labels
+from .source import Source, label, labels
 
 FORECAST, ACTUAL = "DAY_AHEAD", "REAL_TIME"
 WHEN = ["Year", "Month", "Day", "Period"]
@@ -39,6 +39,7 @@ def read_mw(path: Path, columns: Sequence[str], spelling: Spelling) -> Series:
     if spelling.decimal != "," and (plain := _read_plain(path, columns)):
         return plain
     table = read_table(path, [TIME], spelling=spelling)
+    table = replace(table, header=list(map(label, table.header)))
     if missing := [column for column in columns if not table.has(column)]:
         hint = suggest(missing[0], table.header)
         raise InputError(f"{path.name} has no column {missing[0]!r}. {hint}")

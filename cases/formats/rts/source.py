@@ -19,12 +19,18 @@ REQUIRED = {
     "storage": ["GEN UID", "Max Volume GWh"],
 }
 MAY_BE_ABSENT = ("dc_branch", "storage")
+RESPELT = re.compile(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d\d")
 NOT_GIVEN = {"na", "n/a", "#n/a", "nan"}
 
 
+def label(cell: str) -> str:
+    """The name in `cell`. A number that was saved again as 101.0 or 1.01E+02 is 101."""
+    return f"{float(cell.replace(',', '.')):.15g}" if RESPELT.fullmatch(cell) else cell
+
+
 def labels(table: Table, column: str) -> list[str]:
-    """The names in a `column` of `table`, with 101.0 as 101. Blanks are reported."""
-    return [re.sub(r"^(\d+)[.,]0+$", r"\1", name) for name in table.names(column, False)]
+    """The `label` of each cell in a `column` of `table`. Blanks are reported."""
+    return list(map(label, table.names(column, False)))
 
 
 class Source:

@@ -98,11 +98,9 @@ def test_a_matpower_row_continues_after_three_dots_whatever_follows(tmp_path):
 
 def test_what_is_not_modelled_is_named(tmp_path):
     shutil.copytree(SAMPLES / "pypsa", tmp_path, dirs_exist_ok=True)
-    generators = (
-        pd.read_csv(tmp_path / "generators.csv").assign(ramp_limit_up=0.5).to_csv(index=False)
-    )
-    write_files(tmp_path, storage_units="name,bus\nbattery,Mid\n", generators=generators)
-    with pytest.warns(gridbid.InputWarning, match="storage units, ramp_limit_up of generators"):
+    generators = pd.read_csv(tmp_path / "generators.csv").assign(e_sum_max=0.5).to_csv(index=False)
+    write_files(tmp_path, processes="name,bus0\nkiln,Mid\n", generators=generators)
+    with pytest.warns(gridbid.InputWarning, match="processes, e_sum_max of generators"):
         gridbid.load_case(tmp_path)
 
 

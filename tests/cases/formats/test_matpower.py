@@ -104,6 +104,69 @@ def test_fields_worked_on_paper(cleared, code, cost):
     assert_allclose(cleared(code).cost, [cost])
 
 
+@pytest.fixture
+def loaded(tmp_path):
+    def load(more):
+        (tmp_path / "case.m").write_text(f"{BASE}\n{more}\n")
+        return gridbid.load_case(tmp_path / "case.m")
+
+    return load
+
+
+def ramps(rates):
+    """Code that gives the first generator these RAMP_AGC, RAMP_10 and RAMP_30."""
+    rest = "0 0 0 0 1 100 1 200 0  0 0 0 0 0 0"
+    return f"mpc.gen = [1 {rest} {rates} 0 0; 2 {rest} 0 0 0 0 0];"
+
+
+@pytest.mark.parametrize(
+    ("rates", "hourly"),
+    {
+        "1 8 20": 40,
+        "1 8 0": 48,
+        "1 0 0": 60,
+        "3 3 3": 180,
+        "0 0 0": np.inf,
+        "0 5 Inf": np.inf,
+    }.items(),
+)
+def test_ramps(loaded, rates, hourly):
+    units = loaded(ramps(rates)).units
+    assert_allclose(units.ramps, [[hourly, np.inf]] * 2)
+    assert np.isnan(units.initial_mw).all()
+
+
+STORAGE = """mpc.time_elapsed = 1.0
+mpc.storage = [
+  1 0 0 30 100 50 70 0.9 0.8 100 -50 70 0.1 0 0 0 0;
+  2 0 0 20 100 50 70 0.8 0.9  60 -50 70 0   0 2 0 1;
+];"""
+
+
+def test_powermodels_storage(loaded):
+    case = loaded(STORAGE)
+    stores = case.stores
+    assert (stores.names, case.node_names[stores.node[0]]) == (("S2",), "2")
+    sizes = stores.initial_mwh, stores.energy_mwh, stores.charge_mw, stores.power_mw
+    assert_allclose(np.ravel(sizes), [20, 100, 50, 60])
+    assert_allclose([*stores.charge_efficiency, *stores.discharge_efficiency], [0.8, 0.9])
+    assert case.total_demand.item() == pytest.approx(102)
+
+
+@pytest.mark.parametrize(
+    ("code", "named"),
+    [
+        (STORAGE + "mpc.storage(2, 13) = 0.1;", "the resistance r of storage"),
+        (STORAGE.replace("1.0", "0.25"), "time_elapsed"),
+        ("mpc.storage = [2 20 100 50 70 0.8 0.9 100 -50 70 0.1 0 0 1];", "storage"),
+        (ramps("0 0 5") + "mpc.gen(1, [9 10]) = [0 -30];", "the ramp rates of dispatchable loads"),
+    ],
+)
+def test_what_stores_and_ramps_cannot_follow_is_named(loaded, code, named):
+    with pytest.warns(gridbid.InputWarning, match=f"case.m: {named}\\.$"):
+        loaded(code)
+
+
 def test_other_fields_are_named(cleared):
     with pytest.warns(gridbid.InputWarning, match="fields of case.m: reserves.req, A, mine"):
         cleared(
@@ -119,6 +182,9 @@ def test_other_fields_are_named(cleared):
         ("mpc.gen(1, 10) = 300;", r"\(gen\), row \d+, Pmin: is above Pmax. It is 300"),
         ("mpc.branch(1, 2) = 1;", "tbus: is the same node as fbus"),
         ("mpc.gencost = [2 0 0 3 -1 10 0; 2 0 0 3 0 5 0];", r"\(gencost\).* not convex.* It is -1"),
+        (ramps("0 -1 0"), "ramp_10: must not be negative"),
+        (STORAGE + "mpc.storage(2, 4) = 101;", r"\(storage\), row \d+, energy: is more than"),
+        (STORAGE + "mpc.storage(2, 1) = 9;", "storage_bus: there is no such bus"),
         ("mpc.version = '3';", "version 3"),
     ],
 )
