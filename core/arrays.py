@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-__all__ = ["Array", "Frozen", "finite", "resampled", "side_by_side"]
+__all__ = ["Array", "Frozen", "finite", "in_period", "resampled", "side_by_side"]
 
 Array = NDArray[Any]
 
@@ -27,6 +27,11 @@ def finite(what: str, values: ArrayLike) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"{what} has a value that is NaN or infinite.")
     return array
+
+
+def in_period(values: Array, period: slice) -> Array:
+    """One `period` of (copies, periods or 1, ...) `values`, which keeps its axis."""
+    return values[:, period] if values.shape[1] > 1 else values
 
 
 def resampled(values: Array, periods: int) -> Array:

@@ -2,9 +2,8 @@
 
 import datetime as dt
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
-from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -12,166 +11,19 @@ from numpy.typing import ArrayLike
 
 from ..cases.case import Case
 from ..cases.load import CaseLike, load_grid
-from ..core.arrays import Array, finite
+from ..core.arrays import Array, finite, in_period
 from ..core.errors import InputError, one_of, warn
+from .clearing import Clearing
+from .dispatch.coupling import Boundary
 from .dispatch.operator import Operator
 from .dispatch.parts import PARTS
-from .dispatch.parts.zones import borders_of
-from .dispatch.results import Dispatch
 from .offers import Offers, checked_offers, truthful
-from .pricing import buyers_payment, pricing_rule
-from .trades import Trades
+from .pricing import pricing_rule
+from .state import Limits, State, day_limits, period_by_period, storage_rule, valued_bids
 
-__all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels"]
+__all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels", "store_prices"]
 
 CONGESTION = tuple(PARTS)
-
-
-@dataclass(frozen=True, eq=False)
-class Clearing(Trades):
-    """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
-
-    Power is in MW, prices are per MWh, and money is per hour.
-
-    Attributes:
-        case: The grid.
-        offers: The generators' offers that were cleared.
-        pricing: The name of the pricing rule.
-        solved: The dispatch by segment, of all copies.
-        levels: (copies or 1, periods or 1, series) demand.
-        shares: (series, loads), so that the loads' MW are `levels @ shares`.
-        copy: Which of the batch this shows, or `...` for all.
-        available: (1, periods or 1, traders) the day's MW, offered or not. Only `clear` sets it.
-        buying: The buyers' bids, as offers at minus their prices, or None if there are no buyers.
-        constraints: The user's function that gave more constraints, or None.
-        cost_change: As in `Trades`.
-    """
-
-    case: Case
-    offers: Offers
-    pricing: str
-    solved: Dispatch
-    levels: Array
-    shares: Array
-    copy: int | EllipsisType = ...
-    available: Array | None = None
-    buying: Offers | None = None
-    constraints: Any = None
-    cost_change: Array | None = None
-
-    @cached_property
-    def curves(self) -> Offers:
-        """The `offers`, and then the `buying`, as one set for all the traders."""
-        if not self.buying:
-            return self.offers
-        if self.copy is ...:
-            return self.offers.joined(self.buying)
-        first, second = (own.as_batch() for own in (self.offers, self.buying))
-        return first.joined(second).first_copy()
-
-    @cached_property
-    def revenue(self) -> Array:
-        """(periods, units) money per hour for energy, under the pricing rule."""
-        revenue = pricing_rule(self.pricing)(self)
-        if np.shape(revenue) != self.dispatch.shape or not np.isfinite(revenue).all():
-            raise InputError(
-                f"The pricing rule {self.pricing!r} must return finite revenue with the shape of "
-                f"the dispatch, {self.dispatch.shape}. It returned shape {np.shape(revenue)}."
-            )
-        return revenue
-
-    @property
-    def buyer_payments(self) -> Array:
-        """(periods, buyers) money per hour that each pays."""
-        return buyers_payment(self)
-
-    @property
-    def profit(self) -> Array:
-        """(periods, units) money per hour: revenue less true cost, plus `reserve_profit`."""
-        return (
-            self.revenue - self.true_costs[..., : len(self.case.unit_names)] + self.reserve_profit
-        )
-
-    @property
-    def surplus(self) -> Array:
-        """(periods, traders) money per hour: each unit's `profit`, then each buyer's value less payment."""
-        if not self.buying:
-            return self.profit
-        of_buyers = self.case.buyers.value(self.bought) - self.buyer_payments
-        return np.concatenate([self.profit, of_buyers], axis=-1)
-
-    @property
-    def reserve_profit(self) -> Array:
-        """(periods, units) money per hour, or (units,) zeros if the case has no reserve.
-
-        Reserve is offered at cost, and paid its island's price.
-        """
-        offers, units = self.case.reserve, len(self.case.unit_names)
-        if not offers.names:
-            return np.zeros(units)
-        margin = self.solved.reserve_prices[self.copy][..., offers.node] - offers.price
-        return (margin * self.solved.reserve[self.copy]) @ (
-            offers.unit[:, None] == np.arange(units)
-        )
-
-    @cached_property
-    def daily_traded(self) -> Array:
-        """(traders,) MWh over the day."""
-        return np.einsum("...tu->...u", self.traded) * self.case.period_hours
-
-    @property
-    def energy(self) -> Array:
-        """(units,) MWh over the day."""
-        return self.daily_traded[..., : len(self.case.unit_names)]
-
-    @cached_property
-    def daily_surplus(self) -> Array:
-        """(traders,) money over the day."""
-        traders, mw, hours = self.case.traders, self.traded, self.case.period_hours
-        plain = self.cost_change is None and not (self.case.reserve.names or traders.step_mw.size)
-        if self.pricing != "uniform" or not plain:
-            return self.surplus.sum(axis=-2) * hours
-        # This is every training step, so it makes no array by period.
-        signed_prices = self.solved.segment_prices[self.copy][..., : mw.shape[-1]]
-        revenue, squares = (
-            np.einsum("...tu,...tu->...u", mw, other) for other in (signed_prices, mw)
-        )
-        fixed = traders.cost_c * mw.shape[-2]
-        return (
-            revenue - traders.cost_b * squares - fixed
-        ) * hours - traders.cost_a * self.daily_traded
-
-    @property
-    def daily_profit(self) -> Array:
-        """(units,) money over the day."""
-        return self.daily_surplus[..., : len(self.case.unit_names)]
-
-    @property
-    def load_payment(self) -> Array:
-        """(periods,) money per hour that fixed demand pays.
-
-        It pays nodal prices under uniform pricing. Otherwise it pays what generators get, as far
-        as buyers do not.
-        """
-        if self.pricing == "uniform":
-            return (self.prices * (self.demand - self.shed + self.spill)).sum(axis=-1)
-        if not self.buying:
-            return self.revenue.sum(axis=-1)
-        left = self.revenue.sum(axis=-1) - self.buyer_payments.sum(axis=-1)
-        return np.maximum(left, 0) * (self.solved.total_demand[self.copy] > 0)
-
-    @property
-    def congestion_rent(self) -> Array:
-        """(periods,) money per hour that loads and buyers pay beyond what generators get."""
-        return self.load_payment + self.buyer_payments.sum(axis=-1) - self.revenue.sum(axis=-1)
-
-    @property
-    def border_flows(self) -> dict[str, Array]:
-        """In a zonal market, (periods,) MW by border: "A-B" is from zone A to zone B. Otherwise empty."""
-        if "borders" not in self.solved.market.column_slices:
-            return {}
-        flows = np.moveaxis(self.solved.amounts("borders")[self.copy], -1, 0)
-        return dict(zip(borders_of(self.case).names, flows, strict=True))
 
 
 class DayAheadAuction:
@@ -186,6 +38,7 @@ class DayAheadAuction:
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
         most: (traders,) the most MW that each ever offers. By default what is available.
         constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
+        storage: "operator" clears a day with stores or ramps at once, and "bidder" period by period.
 
     Attributes:
         operator: What dispatches offers with as many steps as the true costs have.
@@ -200,9 +53,11 @@ class DayAheadAuction:
         shares: Array | None = None,
         most: Array | None = None,
         constraints: Any = None,
+        storage: str = "operator",
     ) -> None:
         pricing_rule(pricing)  # refuses an unknown name now
         self.case, self.pricing = case, pricing
+        self.storage, self._in_turn = storage, storage_rule(storage, case, constraints)
         self.shares = case.loads.shares if shares is None else shares
         self.congestion, self.constraints = (
             one_of("congestion", congestion, CONGESTION),
@@ -221,34 +76,94 @@ class DayAheadAuction:
                 trader,
                 constraints=self.constraints,
                 congestion=self.congestion,
+                blocks=steps + 1,
                 **self._settings,
             )
         return self._operators[steps]
 
-    def clear(self, offers: Offers, levels: Array, cost_change: Array | None = None) -> Clearing:
+    @cached_property
+    def _quick(self) -> "DayAheadAuction":
+        """A twin on the compiled engine, for results that only prepare those that are shown."""
+        settings = self._settings | {"engine": "compiled"}
+        return DayAheadAuction(self.case, self.congestion, storage=self.storage, **settings)
+
+    def clear(
+        self,
+        offers: Offers,
+        levels: Array,
+        cost_change: Array | None = None,
+        state: State | None = None,
+        available: Array | None = None,
+        final: Array | None = None,
+    ) -> Clearing:
         """Clears every period of every copy.
 
         Args:
             offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
             levels: (copies or 1, periods or 1, series) demand.
             cost_change: As in `Trades`. It changes profits, and not the offers.
+            state: That before the first period. By default the case's own first.
+            available: MW, shaped as the offers, if more than is offered. Only these override a ramp.
+            final: (copies or 1, stores) MWh at which the operator ends. By default, as it began.
         """
-        case, buying = self.case, None
-        solved = self.operator_for(offers.steps).solve(offers.segments(case.traders.min_mw), levels)
-        if case.buyers.names:
-            units = len(case.unit_names)
-            offers, buying = offers.of(slice(units)), offers.of(slice(units, None))
-        return Clearing(
+        case, limits, boundary = self.case, None, None
+        if case.has_state:
+            state = state or State.first(case)
+            available = offers.capacity if available is None else available
+            periods = max(v.shape[1] for v in (levels, *vars(offers).values()) if v is not None)
+            if self._in_turn:
+
+                def one(now: slice, limits: Limits, state: State) -> State:
+                    offered, demand = offers.in_period(now), in_period(levels, now)
+                    return self._quick._within(offered, demand, limits, before=state).after
+
+                limits = period_by_period(case, state, offers.capacity, available, periods, one)
+            else:
+                limits = day_limits(case, state, offers.capacity, available, periods)
+                boundary = Boundary(
+                    state.stored, state.stored if final is None else final, available
+                )
+        return self._within(offers, levels, limits, boundary, cost_change, state)
+
+    def idle_prices(self, levels: Array, capacity: Array, cost_change: Array | None) -> Array:
+        """(copies, periods, traders) prices per MWh at true costs, with stores idle and no ramp limits.
+
+        They stand in for the past when a market opens. The arguments are as those of `clear`.
+        """
+        offers = truthful(self.case, capacity, cost_change)
+        most = capacity * (np.array(self.case.kinds) != "store")
+        least = np.minimum(self.case.traders.min_mw, most) * (np.array(self.case.kinds) != "store")
+        return self._quick._within(offers, levels, Limits(least, most)).trader_prices
+
+    def _within(
+        self,
+        offers: Offers,
+        levels: Array,
+        limits: Limits | None,
+        boundary: Boundary | None = None,
+        cost_change: Array | None = None,
+        before: State | None = None,
+    ) -> Clearing:
+        case = self.case
+        segments = offers.segments(case.traders.min_mw, limits)
+        solved = self.operator_for(offers.steps).solve(segments, levels, boundary)
+        others = len(case.sides) > len(case.unit_names)
+        cleared = Clearing(
             case,
-            offers,
+            offers.of(slice(len(case.unit_names))) if others else offers,
             self.pricing,
             solved,
             levels,
             self.shares,
-            buying=buying,
+            buying=offers.of(case.of_buyers) if case.buyers.names else None,
             constraints=self.constraints,
             cost_change=cost_change,
+            storing=offers.of(case.of_stores) if case.stores.names else None,
+            before=before,
+            storage_rule=self.storage,
         )
+        vars(cleared)["curves"] = offers  # so that they are not joined again
+        return cleared
 
 
 def clear(
@@ -262,6 +177,10 @@ def clear(
     engine: str = "clarabel",
     constraints: Any = None,
     bids: Offers | None = None,
+    storage: str = "operator",
+    store_bids: tuple[ArrayLike, ArrayLike] | None = None,
+    after: Clearing | None = None,
+    carbon_price: float = 0.0,
 ) -> Clearing:
     """Clears one day of the day-ahead market. Demand that cannot be served is shed.
 
@@ -277,6 +196,15 @@ def clear(
         engine: "clarabel" or "compiled".
         constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
         bids: What the buyers bid: the price `a − 2·b·Q` for Q MW. By default, their true values.
+        storage: Who keeps the stores' charge. The "operator" clears the day at once, and ends at the
+            charge that it began with. Under "bidder", periods clear in turn.
+        store_bids: Two prices per MWh, each shaped as `Offers.a`. Under "operator", what a store
+            asks to charge, and to discharge: by default nothing, and its wear. Under "bidder", the
+            price below which it buys, and that above which it sells: by default, those at which it
+            breaks even if its energy is worth the last day's mean price.
+        after: The result of the day before, whose charge and output this day starts from. By
+            default it starts from the case's `initial_mwh` and `initial_mw`.
+        carbon_price: Money per tonne of CO₂, added to the true costs.
 
     Returns:
         The cleared day. Its arrays have a first axis for copies if those of `offers` do.
@@ -292,7 +220,7 @@ def clear(
         >>> result.prices[0].round(1).tolist()
         [15.2, 35.5, 31.7, 21.1, 16.2]
     """
-    case = load_grid(case)
+    case = load_grid(case).with_carbon_price(carbon_price)
     today = case.day_number(day)
     levels, shares = case.loads.levels[today][None], case.loads.shares
     available = case.trader_capacity_on(today)
@@ -309,23 +237,62 @@ def clear(
         offers = (
             offers or truthful(case, available, change).of(slice(len(case.unit_names))).first_copy()
         )
-    batch = checked_offers(case, offers, periods, available, bids)
     if shares is case.loads.shares and constraints is None:
-        auction = _kept_auction(case, congestion, pricing, engine, threading.get_ident())
+        auction = _kept_auction(case, congestion, pricing, engine, storage, threading.get_ident())
     else:
         auction = DayAheadAuction(
-            case, congestion, pricing, engine, shares, constraints=constraints
+            case, congestion, pricing, engine, shares, None, constraints, storage
         )
-    result = replace(auction.clear(batch, levels, change), available=available)
+    if after is not None and not (
+        isinstance(after, Clearing) and after.case.traders.names == case.traders.names
+    ):
+        raise InputError(
+            "`after` must be a result of gridbid.clear, with the same units and stores."
+        )
+    prices = store_prices(case, storage, store_bids)
+    if prices is None and storage == "bidder" and case.stores.names:
+        past = (
+            _past_prices(auction, today, levels, demand is None)
+            if after is None
+            else after.trader_prices
+        )
+        prices = valued_bids(case, past[..., case.of_stores].mean(axis=-2, keepdims=True))
+    batch = checked_offers(case, offers, periods, available, bids, prices)
+    state = after.after if after else None
+    result = replace(auction.clear(batch, levels, change, state, available), available=available)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warn(
             f"Prices of zero or less cause non-physical losses of up to {wasted.max():.3g} MW, in "
             f"{np.count_nonzero(wasted)} periods. See result.extended.non_physical_losses."
         )
-    if any(given and _has_copies(given) for given in (offers, bids)):
+    if len(result.solved.x) > 1 or any(given and _has_copies(given) for given in (offers, bids)):
         return result
-    buying = result.buying.first_copy() if result.buying else None
-    return replace(result, offers=result.offers.first_copy(), buying=buying, copy=0)
+    buying, storing = (own.first_copy() if own else None for own in (result.buying, result.storing))
+    return replace(
+        result, offers=result.offers.first_copy(), buying=buying, storing=storing, copy=0
+    )
+
+
+def store_prices(
+    case: Case, storage: str, bids: tuple[ArrayLike, ArrayLike] | None
+) -> tuple[Array, Array] | None:
+    """A user's `bids` for the stores of `case`, under this rule of `storage`, as prices to buy and sell."""
+    if bids is None:
+        return None
+    if not case.stores.names:
+        raise InputError(f"{case.name} has no stores to make the store_bids.")
+    if not isinstance(bids, tuple | list) or len(bids) != 2:
+        raise InputError("store_bids must be a pair: the prices for charging, and for discharging.")
+    charging, discharging = (finite("store_bids", prices) for prices in bids)
+    return (charging if storage == "bidder" else -charging), discharging
+
+
+def _past_prices(auction: DayAheadAuction, day: int, levels: Array, own_demand: bool) -> Array:
+    """The idle prices of the day before, or of the day itself if it is the first or has other demand."""
+    case = auction.case
+    if own_demand and day:
+        day, levels = day - 1, case.loads.levels[day - 1][None]
+    return auction.idle_prices(levels, case.trader_capacity_on(day), case.cost_change_on(day))[0]
 
 
 def _has_copies(offers: Offers) -> bool:
@@ -335,10 +302,10 @@ def _has_copies(offers: Offers) -> bool:
 
 @lru_cache(maxsize=8)
 def _kept_auction(
-    case: Case, congestion: str, pricing: str, engine: str, thread: int
+    case: Case, congestion: str, pricing: str, engine: str, storage: str, thread: int
 ) -> DayAheadAuction:
     """Screening lines takes longer than clearing a day. Solving changes state, so threads do not share."""
-    return DayAheadAuction(case, congestion, pricing, engine)
+    return DayAheadAuction(case, congestion, pricing, engine, storage=storage)
 
 
 def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, Array]:

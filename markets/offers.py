@@ -1,6 +1,7 @@
 """Supply offers: straight lines, blocks, or a line with steps in it."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..cases.case import Case
 from ..cases.components import Units, step_area, step_height
-from ..core.arrays import Array, finite, side_by_side
+from ..core.arrays import Array, finite, in_period, side_by_side
 from ..core.errors import InputError
 from .dispatch.program import Segments
+from .state import Limits
 
-__all__ = ["Offers", "checked_offers", "summed_blocks", "supply_curve", "truthful"]
+__all__ = ["Offers", "checked_offers", "store_offers", "summed_blocks", "supply_curve", "truthful"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +106,16 @@ class Offers:
         ]
         return side_by_side(starts), np.tile(self.b, self.steps + 1)
 
-    def segments(self, min_mw: Array) -> Segments:
-        """A batch of offers as one segment for each block, for units that must run at (units,) `min_mw`."""
+    def segments(self, min_mw: Array, limits: Limits | None = None) -> Segments:
+        """A batch of offers as one segment for each block, for units that must run at (units,) `min_mw`.
+
+        Any `limits` take the place of their bounds. Ties are still shared by what was offered.
+        """
         least, most = self.by_block(np.minimum(min_mw, self.capacity)), self.by_block(self.capacity)
         a, b = self.lines()
         size, anchor = most - np.minimum(least, 0), np.zeros((1, 1, most.shape[-1]))
+        if limits:
+            least, most = map(self.by_block, limits)
         return Segments(a, b, least, most, size, anchor)
 
     def joined(self, other: "Offers") -> "Offers":
@@ -128,6 +135,10 @@ class Offers:
         """A batch of the offers of only some `units`, by position."""
         return Offers(*(None if v is None else v[:, :, units] for v in vars(self).values()))
 
+    def in_period(self, period: slice) -> "Offers":
+        """A batch of the offers for one `period`."""
+        return Offers(*(None if v is None else in_period(v, period) for v in vars(self).values()))
+
     def _with_steps(self, count: int) -> list[Array]:
         """a, b and capacity, then the MW and rise of each of `count` steps. Added ones do not rise."""
         arrays, at = [self.a, self.b, self.capacity], np.zeros((1, 1, self.a.shape[-1]))
@@ -135,6 +146,15 @@ class Offers:
             at = self.step_mw[..., step] if step < self.steps else at
             arrays += [at, self.step_rise[..., step] if step < self.steps else 0 * at]
         return arrays
+
+
+def store_offers(buy: Array, sell: Array, capacity: Array) -> Offers:
+    """Stores that draw at prices below `buy`, and deliver up to `capacity` MW above `sell`.
+
+    All are (copies or 1, periods or 1, stores). A selling price is raised to the buying price.
+    """
+    zero = np.zeros((1, 1, buy.shape[-1]))
+    return Offers(buy, zero, capacity, zero[..., None], np.maximum(sell - buy, 0)[..., None])
 
 
 def summed_blocks(values: Array, units: int) -> Array:
@@ -178,6 +198,7 @@ def checked_offers(
     periods: int,
     available: Array | None = None,
     bids: Offers | None = None,
+    store_prices: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Offers:
     """A user's offers as a batch for all traders: arrays of (copies or 1, periods or 1, traders).
 
@@ -188,6 +209,7 @@ def checked_offers(
         periods: How many the day has.
         available: (..., traders) MW to which capacity is cut. By default their own.
         bids: The buyers', in their own prices. By default they are truthful.
+        store_prices: The stores' prices to buy and to sell. By default they ask only their wear.
 
     Raises:
         InputError: If a shape is wrong, a curve falls, or a capacity is negative or too large.
@@ -200,19 +222,20 @@ def checked_offers(
     available = _for_all(case, available, case.traders.available_mw)
     if offers and not bids and finite("Offers.a", offers.a).shape[-1:] == case.sides.shape:
         return _checked(case.traders, offers, periods, available)
-    for_sale, wanted = np.split(available, [len(case.unit_names)], axis=-1)
+    for_sale, wanted, power = np.split(available, [case.of_buyers.start, case.of_buyers.stop], -1)
     batch = _checked(case.units, offers or _at_cost(case.units, for_sale), periods, for_sale)
-    if not case.buyers.names:
-        return batch
-    buyers = case.buyers.mirrored()
-    mirrored = replace(bids, a=-finite("bids.a", bids.a)) if bids else _at_cost(buyers, wanted)
-    buying = _checked(buyers, mirrored, periods, wanted)
-    if (
-        len({len(v) for own in (batch, buying) for v in vars(own).values() if v is not None} - {1})
-        > 1
-    ):
+    parts = [batch]
+    if case.buyers.names:
+        buyers = case.buyers.mirrored()
+        mirrored = replace(bids, a=-finite("bids.a", bids.a)) if bids else _at_cost(buyers, wanted)
+        parts.append(_checked(buyers, mirrored, periods, wanted))
+    if case.stores.names:
+        stores, given = case.stores.as_units(), store_prices or (0.0, case.stores.wear_cost)
+        buy, sell = (_by_unit(stores, "Each of store_bids", prices, periods) for prices in given)
+        parts.append(store_offers(buy, sell, power.reshape((1,) * (3 - power.ndim) + power.shape)))
+    if len({len(v) for own in parts for v in vars(own).values() if v is not None} - {1}) > 1:
         raise InputError("The offers and the bids have different numbers of copies.")
-    return batch.joined(buying)
+    return reduce(Offers.joined, parts)
 
 
 def _checked(units: Units, offers: Offers, periods: int, available: Array) -> Offers:

@@ -8,7 +8,7 @@ from ..core.errors import InputError, suggest
 from ..core.registry import Entry, load
 
 if TYPE_CHECKING:
-    from .day_ahead import Clearing
+    from .clearing import Clearing
 
 __all__ = [
     "PRICING_RULES",
@@ -17,6 +17,7 @@ __all__ = [
     "pay_as_bid",
     "pay_as_curve",
     "pricing_rule",
+    "stores_revenue",
     "uniform",
 ]
 
@@ -49,7 +50,17 @@ def buyers_payment(cleared: "Clearing") -> Array:
         return -curves.marginal(bought) * bought
     if curves and cleared.pricing == "pay_as_curve":
         return -curves.area(bought)
-    return cleared.trader_prices[..., len(cleared.case.unit_names) :] * bought
+    return cleared.trader_prices[..., cleared.case.of_buyers] * bought
+
+
+def stores_revenue(cleared: "Clearing") -> Array:
+    """(periods, stores) money per hour that the stores of `cleared` get, less what they pay.
+
+    Under "pay_as_bid" and "pay_as_curve" they trade at their own prices, and otherwise at their node's.
+    """
+    if (curves := cleared.storing) and cleared.pricing in ("pay_as_bid", "pay_as_curve"):
+        return curves.area(cleared.delivered) + curves.area(-cleared.drawn)
+    return cleared.trader_prices[..., cleared.case.of_stores] * cleared.storage
 
 
 PRICING_RULES = {

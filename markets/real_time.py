@@ -1,22 +1,28 @@
 """The real-time auction: the cheapest increases (INC) and decreases (DEC) that the grid needs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from types import EllipsisType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cases.case import Case
-from ..core.arrays import Array, side_by_side
+from ..core.arrays import Array, in_period, side_by_side
 from ..core.errors import InputError, one_of
 from .day_ahead import Clearing, demand_levels
+from .dispatch.coupling import Boundary
 from .dispatch.operator import Operator
 from .dispatch.program import Segments
 from .dispatch.results import Dispatch
 from .offers import Offers, checked_offers, summed_blocks, truthful
 from .pricing import pricing_rule
-from .trades import Trades
+from .state import Limits, State, day_limits, period_by_period, storage_rule
+from .trades import Trades, state_after
+
+if TYPE_CHECKING:
+    from .dispatch.compiled.redispatch import Bids
 
 __all__ = ["RealTimeAuction", "Redispatch", "Settlement", "clear_real_time", "truthful_dec"]
 
@@ -58,7 +64,10 @@ class Redispatch(Trades):
         settlement: The payments of all copies.
         copy: Which of the batch this shows, or `...` for all.
         cost_change: As in `Trades`.
+        before: As in `Trades`.
     """
+
+    layers = 2  # what is added, and what is kept
 
     case: Case
     position: Array
@@ -66,6 +75,7 @@ class Redispatch(Trades):
     settlement: Settlement
     copy: int | EllipsisType = ...
     cost_change: Array | None = None
+    before: State | None = None
 
     def _of_units(self, values: Array) -> Array:
         return values[self.copy][..., : len(self.case.unit_names)]
@@ -102,7 +112,7 @@ class Redispatch(Trades):
 
     @property
     def surplus(self) -> Array:
-        """(periods, traders) money per hour: each unit's `profit`, then the like for each buyer."""
+        """(periods, traders) money per hour: each unit's `profit`, then the like for buyers and stores."""
         return self.settlement.profit[self.copy]
 
     @property
@@ -122,6 +132,7 @@ class RealTimeAuction:
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
         most: (traders,) the most MW that each ever offers. By default what is available.
         constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
+        storage: "operator" clears a day with stores or ramps at once, and "bidder" period by period.
     """
 
     def __init__(
@@ -133,6 +144,7 @@ class RealTimeAuction:
         shares: Array | None = None,
         most: Array | None = None,
         constraints: Any = None,
+        storage: str = "operator",
     ) -> None:
         if pricing not in PRICING:
             pricing_rule(pricing)
@@ -141,15 +153,20 @@ class RealTimeAuction:
             )
         self.case, self.pricing = case, pricing
         self.acewem = one_of("redispatch_rule", rule, RULES) == "acewem"
-        if self.acewem and case.buyers.names:
+        if self.acewem and (others := set(case.kinds) - {""}):
             raise InputError(
-                f'The "acewem" rule has no place for buyers, and {case.name} has some. '
+                f'The "acewem" rule has no place for {min(others)}s, and {case.name} has some. '
                 'Use redispatch_rule="physical".'
             )
-        twice = np.tile(np.arange(len(case.sides)), 2 * (case.traders.step_mw.shape[1] + 1))
-        self.operator = Operator(
-            case, twice, shares, engine=engine, most=most, constraints=constraints
+        self._in_turn, blocks = (
+            storage_rule(storage, case, constraints),
+            case.traders.step_mw.shape[1] + 1,
         )
+        twice = np.tile(np.arange(len(case.sides)), 2 * blocks)
+        operator = partial(Operator, case, twice, shares, most=most, blocks=blocks)
+        self.operator = operator(engine=engine, constraints=constraints)
+        # It finds each period's limits, after which the chosen engine clears them all at once.
+        self._quick = operator(engine="compiled") if self._in_turn else self.operator
 
     def clear(
         self,
@@ -160,6 +177,8 @@ class RealTimeAuction:
         levels: Array,
         capacity: Array,
         cost_change: Array | None = None,
+        state: State | None = None,
+        cycled: Array | None = None,
     ) -> Redispatch:
         """Clears and settles every period. Arrays are (copies or 1, periods or 1, traders).
 
@@ -171,68 +190,108 @@ class RealTimeAuction:
             levels: (copies or 1, periods or 1, series) demand.
             capacity: MW that are available now.
             cost_change: As in `Trades`.
+            state: That before the first period. By default the case's own first.
+            cycled: (copies, periods, stores) MW that each was to both draw and deliver, if any.
         """
-        from .dispatch.compiled.redispatch import Bids, settle, stack
+        case, boundary = self.case, None
+        limits, periods = Limits(case.traders.min_mw[None, None], capacity), position.shape[1]
+        if case.has_state:
+            state = state or State.first(case)
+        if state and self._in_turn:
 
-        # Each block of a stepwise cost takes part as a unit of its own.
-        traders, true = self.case.traders, truthful(self.case)
-        units = len(traders.names)
+            def one(now: slice, limits: Limits, state: State) -> State:
+                curves = (own.in_period(now) for own in (offers, inc, dec))
+                _, segments = self._stacked(position[:, now], *curves, limits, None)  # type: ignore[call-arg]
+                solved = self._quick.solve(segments, in_period(levels, now))
+                return state_after(case, solved, state, Redispatch.layers)
+
+            limits = period_by_period(case, state, capacity, capacity, periods, one)
+        elif state and case.has_state:
+            limits = day_limits(case, state, capacity, capacity, periods)
+            boundary = Boundary(state.stored, state.stored, capacity)
+        bids, segments = self._stacked(position, offers, inc, dec, limits, cycled)
+        solved = self.operator.solve(segments, levels, boundary)
+        settlement = self._settled(bids, solved, self._by_block(position, cycled), cost_change)
+        units = position[..., : len(case.unit_names)]
+        return Redispatch(case, units, solved, settlement, ..., cost_change, state)
+
+    @cached_property
+    def _true(self) -> Offers:
+        """Each block of these true costs takes part as a unit of its own."""
+        return truthful(self.case)
+
+    def _by_block(self, position: Array, cycled: Array | None) -> Array:
+        blocks, stores = self._true.by_block(position), self.case.of_stores
+        if cycled is not None:
+            blocks[..., stores] -= cycled
+            blocks[..., -cycled.shape[-1] :] += cycled
+        return blocks
+
+    def _stacked(
+        self,
+        position: Array,
+        offers: Offers,
+        inc: Offers,
+        dec: Offers,
+        limits: Limits,
+        cycled: Array | None,
+    ) -> tuple["Bids", Segments]:
+        """The bids by block, and their segments."""
+        from .dispatch.compiled.redispatch import Bids, stack
+
+        case, true, (least, most) = self.case, self._true, limits
         ahead_a, ahead_b = offers.a, offers.b
         if offers.steps or true.steps:
-            starts = np.concatenate([np.zeros(units), *traders.step_mw.T]).reshape(-1, units)
+            first = np.zeros(len(case.sides))
+            first[case.of_stores] = -1
+            starts = np.array([first, *case.traders.step_mw.T])
             at_starts = [offers.marginal(mw + 2e-6) - 4e-6 * offers.b for mw in starts]
             ahead_a, ahead_b = np.concatenate(at_starts, -1), np.tile(offers.b, len(starts))
         if true.steps and not self.acewem:
-            held = np.minimum(position, capacity)
+            held = np.minimum(np.maximum(position, least) if case.has_state else position, most)
             dec = replace(
                 dec, a=dec.a - np.maximum(dec.marginal(held) - inc.marginal(held + 2e-6), 0)
             )
-        arrays = (
-            true.by_block(position),
-            true.by_block(capacity),
-            ahead_a,
-            ahead_b,
-            *inc.lines(),
-            *dec.lines(),
-        )
+        sold, least, most = self._by_block(position, cycled), *map(true.by_block, limits)
+        if case.has_state:
+            sold = np.maximum(sold, least)
+        arrays = (sold, most, ahead_a, ahead_b, *inc.lines(), *dec.lines())
         bids = Bids(*(np.require(v, float, ("C", "W")) for v in arrays))
-        copies, periods = (max(v.shape[axis] for v in (*bids, levels)) for axis in (0, 1))
-        blocks, min_mw = bids.capacity.shape[-1], true.by_block(traders.min_mw)
+        copies, periods = (max(v.shape[axis] for v in bids) for axis in (0, 1))
 
         # The kernels fill one array for several fields, which is one allocation and one sum.
-        stacked = np.empty((5, copies, periods, 2 * blocks))
-        stack(bids, min_mw.astype(float).ravel(), self.acewem, stacked)
+        stacked = np.empty((5, copies, periods, 2 * most.shape[-1]))
+        stack(bids, np.require(least, float, ("C", "W")), self.acewem, stacked)
         a, b, lo, hi, anchor = stacked
-        segments = Segments(a, b, lo, hi, size=np.tile(bids.capacity, 2), anchor=anchor)
-        solved = self.operator.solve(segments, levels)
+        size = bids.capacity
+        if case.stores.names:
+            size = size.copy()
+            size[..., case.of_stores] = case.stores.charge_mw
+        return bids, Segments(a, b, lo, hi, size=np.tile(size, 2), anchor=anchor)
 
+    def _settled(
+        self, bids: "Bids", solved: Dispatch, sold: Array, cost_change: Array | None
+    ) -> Settlement:
+        """The payments for a dispatch, where `sold` is the day-ahead position by block."""
+        from .dispatch.compiled.redispatch import settle
+
+        (copies, periods, _), blocks, traders = solved.x.shape, sold.shape[-1], len(self.case.sides)
         amounts, marginal = np.empty((4, copies, periods, blocks)), np.empty((2, copies, periods))
-        costs, pricing = np.vstack([v.ravel() for v in true.lines()]), PRICING.index(self.pricing)
-        sides = np.resize(self.case.sides, blocks)
-        settle(
-            bids,
-            costs,
-            sides,
-            self.acewem,
-            pricing,
-            solved.x,
-            solved.segment_prices,
-            amounts,
-            marginal,
-        )
-        inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, units)
+        costs = np.vstack([v.ravel() for v in self._true.lines()])
+        sides, pricing = np.resize(self.case.sides, blocks), PRICING.index(self.pricing)
+        prices = solved.segment_prices
+        settle(bids, costs, sides, self.acewem, pricing, solved.x, prices, amounts, marginal)
+        if self.case.has_state:
+            # What a unit cannot ramp down, or a full store cannot take, is sold at the node's price.
+            forced = bids.position - sold
+            amounts[2:] += forced * prices[..., :blocks]
+            amounts[3] -= forced * (costs[0] + costs[1] * (bids.position + sold))
+        inc_mw, dec_mw, revenue, profit = summed_blocks(amounts, traders)
         if cost_change is not None:
-            profit -= cost_change * (summed_blocks(solved.x, units) - position)
-        inc_price, dec_price = marginal
-        settlement = Settlement(inc_mw, dec_mw, revenue, profit, inc_price, dec_price)
-        return Redispatch(
-            self.case,
-            position[..., : len(self.case.unit_names)],
-            solved,
-            settlement,
-            ...,
-            cost_change,
-        )
+            profit -= cost_change * (
+                summed_blocks(solved.x, traders) - summed_blocks(sold, traders)
+            )
+        return Settlement(inc_mw, dec_mw, revenue, profit, *marginal)
 
 
 def truthful_dec(case: Case, rule: str, cost_change: Array | None = None) -> Offers:
@@ -245,9 +304,12 @@ def truthful_dec(case: Case, rule: str, cost_change: Array | None = None) -> Off
     return replace(true, b=true.b / 2) if rule == "acewem" else true
 
 
-def _with_true_steps(case: Case, given: Offers, periods: int) -> Offers:
+def _with_true_steps(day_ahead: Clearing, given: Offers, periods: int) -> Offers:
     """A user's curves for all traders, with steps just where the true costs have them."""
-    true, bids = truthful(case), checked_offers(case, given, periods)
+    case, prices = day_ahead.case, None
+    if storing := day_ahead.storing:
+        prices = storing.a, storing.marginal(case.stores.power_mw + 1)
+    true, bids = truthful(case), checked_offers(case, given, periods, store_prices=prices)
     rise = np.zeros((*bids.a.shape, 0)) if bids.step_rise is None else bids.step_rise
     if not rise.any():
         return replace(bids, step_mw=true.step_mw, step_rise=0 * true.step_rise)
@@ -270,7 +332,8 @@ def clear_real_time(
     """Redispatches a cleared day, to meet actual demand within the grid's limits.
 
     Args:
-        day_ahead: The result of `clear`. Its added constraints hold here too. Buyers are truthful.
+        day_ahead: The result of `clear`. Its added constraints hold here too. Buyers are truthful,
+            and stores repeat their day-ahead bids.
         inc: Offers to increase output. By default, truthful ones.
         dec: Bids to decrease it, which is what a unit pays back. By default, truthful ones.
         demand: Total MW, as one number or one per period, or else (periods, loads) MW. By default,
@@ -310,11 +373,12 @@ def clear_real_time(
         actual = side_by_side(
             [stated[..., :units], (stated if actual is None else actual)[..., units:]]
         )
+    of_units = slice(len(case.unit_names) if case.stores.names else None)
     inc, dec = (
-        _with_true_steps(case, bids, periods)
+        _with_true_steps(day_ahead, bids, periods)
         for bids in (
-            inc or truthful(case, None, change),
-            dec or truthful_dec(case, redispatch_rule, change),
+            inc or truthful(case, None, change).of(of_units),
+            dec or truthful_dec(case, redispatch_rule, change).of(of_units),
         )
     )
     if len({len(v) for v in (position, actual, inc.a, inc.b, dec.a, dec.b)} - {1}) > 1:
@@ -326,8 +390,11 @@ def clear_real_time(
         engine,
         shares,
         constraints=day_ahead.constraints,
+        storage=day_ahead.storage_rule,
     )
     offers = checked_offers(case, day_ahead.curves, periods)
-    result = auction.clear(position, offers, inc, dec, levels, actual, change)
+    result = auction.clear(
+        position, offers, inc, dec, levels, actual, change, day_ahead.before, day_ahead.cycled
+    )
     copy = day_ahead.copy if len(result.solved.x) == 1 else ...
-    return Redispatch(case, day_ahead.dispatch, result.solved, result.settlement, copy, change)
+    return replace(result, position=day_ahead.dispatch, copy=copy)

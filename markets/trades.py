@@ -6,29 +6,52 @@ import numpy as np
 
 from ..cases.case import Case
 from ..core.arrays import Array
-from .dispatch.results import NodalView
+from .dispatch.results import Dispatch, NodalView
 from .offers import summed_blocks
+from .state import State
 
-__all__ = ["Trades"]
+__all__ = ["Trades", "exchanged", "state_after"]
+
+
+def exchanged(case: Case, solved: Dispatch, layers: int) -> tuple[Array, Array]:
+    """The (copies, periods, stores) MW that the stores of `case` draw in `solved`, and deliver.
+
+    Its segments are in this many `layers`. Each has all blocks, and a store draws by its first.
+    """
+    x = solved.x
+    blocks = x.reshape(*x.shape[:2], layers, -1, len(case.sides))[..., case.of_stores]
+    return -blocks[:, :, :, 0].sum(axis=2) + 0.0, blocks[:, :, :, 1:].sum(axis=(2, 3))
+
+
+def state_after(case: Case, solved: Dispatch, before: State, layers: int) -> State:
+    """The state of `case` after one period that is `solved` in `layers`, given that `before` it."""
+    drawn, delivered = (mw[:, 0] for mw in exchanged(case, solved, layers))
+    output = summed_blocks(solved.x[:, 0], len(case.sides))[:, : len(case.unit_names)]
+    return State(case.stores.after(before.stored, drawn, delivered, case.period_hours), output)
 
 
 class Trades(NodalView):
     """The results that both markets on a grid have. A batch has a first axis for its copies.
 
-    *Traders* are the generators, then the buyers.
+    *Traders* are the generators, then the buyers, then the stores.
 
     Attributes:
         case: The grid.
         cost_change: (copies or 1, periods, traders) per MWh on top of the usual costs, or None.
+        before: The state before the first period, or None for the case's own first.
     """
 
     case: Case
     cost_change: Array | None
+    before: State | None
+    layers = 1  # of segments, each with one for every block
 
     @property
     def true_costs(self) -> Array:
-        """(periods, traders) per hour: each unit's cost, then minus each buyer's value."""
+        """(periods, traders) per hour: each unit's cost, minus each buyer's value, and stores' wear."""
         usual = self.case.traders.cost(self.traded)
+        if self.case.stores.names:
+            usual[..., self.case.of_stores] = self.case.stores.wear_cost * self.delivered
         if self.cost_change is None:
             return usual
         return usual + self.traded * self.cost_change[... if self.copy is ... else 0]
@@ -46,7 +69,48 @@ class Trades(NodalView):
     @property
     def bought(self) -> Array:
         """(periods, buyers) MW that the buyers take."""
-        return self.traded[..., len(self.case.unit_names) :]
+        return self.traded[..., self.case.of_buyers]
+
+    @property
+    def storage(self) -> Array:
+        """(periods, stores) MW, positive when discharging."""
+        return self.traded[..., self.case.of_stores]
+
+    @cached_property
+    def _exchanged(self) -> tuple[Array, Array]:
+        return exchanged(self.case, self.solved, self.layers)
+
+    @property
+    def cycled(self) -> Array | None:
+        """(copies, periods, stores) MW that each both draws and delivers, or None with no stores."""
+        return np.minimum(*self._exchanged) if self.case.stores.names else None
+
+    @property
+    def drawn(self) -> Array:
+        """(periods, stores) MW that they charge with. At negative prices one may also deliver."""
+        return self._exchanged[0][self.copy]
+
+    @property
+    def delivered(self) -> Array:
+        """(periods, stores) MW that they discharge."""
+        return self._exchanged[1][self.copy]
+
+    @cached_property
+    def stored(self) -> Array:
+        """(periods, stores) MWh at the end of each period."""
+        first, hours = (self.before or State.first(self.case)).stored, self.case.period_hours
+        return self.case.stores.over_day(first, *self._exchanged, hours)[self.copy]
+
+    @property
+    def after(self) -> State:
+        """The state after the last period. It has an axis for copies, even if there is one."""
+        last = (v[..., -1, :] for v in (self.stored, self.dispatch))
+        return State(*(v if self.copy is ... else v[None] for v in last))
+
+    @property
+    def emissions(self) -> Array:
+        """(periods,) tonnes of CO₂ per hour."""
+        return np.maximum(self.dispatch, 0) @ self.case.units.co2_per_mwh
 
     @property
     def trader_prices(self) -> Array:
@@ -71,7 +135,7 @@ class Trades(NodalView):
 
     @property
     def cost(self) -> Array:
-        """(periods,) true cost per hour of output and links, less `buyer_value`.
+        """(periods,) true cost per hour of output, wear and links, less `buyer_value`.
 
         It leaves out shedding and reserve.
         """

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from ...cases.case import Case
 from ...core.arrays import Array
 from ...core.errors import InputError
 from .circuits import along_last, picking
 from .constrained_day import Constrained, ConstrainedDay
+from .coupling import Boundary, Coupling
 from .program import Segments, Solution, empty_solution, pick_periods
 from .results import Added, Dispatch, SolvedProgram
 from .solver import Conic
@@ -29,6 +31,7 @@ class Model(NamedTuple):
         flows: (periods, branches then links).
         shed: (periods, nodes).
         bought: (periods, buyers).
+        storage: (periods, stores), positive when discharging.
     """
 
     case: Case
@@ -36,6 +39,7 @@ class Model(NamedTuple):
     flows: Any
     shed: Any
     bought: Any = None
+    storage: Any = None
 
 
 AddedConstraints = Callable[[Model], Sequence[Any]]
@@ -43,6 +47,8 @@ AddedConstraints = Callable[[Model], Sequence[Any]]
 
 class UserRules:
     """The constraints that a user's `function` puts on a day of this many `periods` in `case`.
+
+    In a coupled day they are joined by the `ties`: a flat variable of the segments, and rules on it.
 
     Attributes:
         rules: The cvxpy constraints.
@@ -53,15 +59,25 @@ class UserRules:
         InputError: If they are not convex cvxpy constraints.
     """
 
-    def __init__(self, function: AddedConstraints, case: Case, periods: int) -> None:
+    def __init__(
+        self,
+        function: AddedConstraints,
+        case: Case,
+        periods: int,
+        ties: tuple[Any, list[Any]] | None = None,
+    ) -> None:
         circuits, units = len(case.branch_names + case.links.names), len(case.unit_names)
         widths = {"traded": len(case.sides), "flows": circuits, "shed": len(case.node_names)}
         flat = {name: cp.Variable(periods * width) for name, width in widths.items() if width}
         shaped = {name: cp.reshape(v, (periods, widths[name]), "C") for name, v in flat.items()}
         traded, none = shaped["traded"], np.zeros((periods, 0))
-        bought = traded[:, units:] if case.buyers.names else none
-        model = Model(case, traded[:, :units], shaped.get("flows", none), shaped["shed"], bought)
-        self.rules = _checked(function(model))
+        bought = traded[:, case.of_buyers] if case.buyers.names else none
+        storage = traded[:, case.of_stores] if case.stores.names else none
+        flows, shed = shaped.get("flows", none), shaped["shed"]
+        model = Model(case, traded[:, :units], flows, shed, bought, storage)
+        self.rules = self._given = _checked(function(model))
+        if ties:
+            flat["segments"], self.rules = ties[0], self._given + ties[1]
         self.variables: dict[str, Any] = {}
         self.used: dict[str, Array] = {}
         alone = cp.Problem(cp.Minimize(0), self.rules)
@@ -101,7 +117,7 @@ class UserRules:
 
     def multipliers(self, solved: bool) -> Array:
         """Those of all the rules, flattened, or zeros if they were not `solved` for."""
-        duals = [dual for rule in self.rules for dual in rule.dual_variables]
+        duals = [dual for rule in self._given for dual in rule.dual_variables]
         values = (np.ravel(dual.value) if solved else np.zeros(dual.size) for dual in duals)
         return np.concatenate([np.zeros(0), *values])
 
@@ -135,10 +151,54 @@ def _in_conic_form(problem: Any) -> Conic:
     return conic
 
 
-def impose(operator: "Operator", free: Dispatch, segments: Segments) -> Dispatch:
+def _stated_ties(
+    coupling: Coupling, low: Array, high: Array, boundary: Boundary
+) -> tuple[Any, list[Any]]:
+    """A flat variable of the segments' MW, and the ties on it, with these (periods, ties) limits."""
+    (now, before), periods, width = coupling.ties(), len(low), len(coupling.draws)
+    flat = cp.Variable(periods * width)
+    columns, rules = cp.reshape(flat, (periods, width), "C"), []
+    if coupling.case.stores.names:
+        _, empty, full = coupling.charge(periods, boundary)
+        stored = cp.Variable(full.shape)
+        columns = cp.hstack([columns, stored])
+        rules = [
+            stored[-1] == full[-1],
+            stored >= 0,
+            stored <= np.broadcast_to(coupling.case.stores.energy_mwh, empty.shape),
+        ]
+    each, earlier = sparse.eye_array(periods), sparse.eye_array(periods, k=-1)
+    weights = sparse.csr_array(sparse.kron(each, now.T) + sparse.kron(earlier, before.T))
+    sums, low, high = weights @ cp.vec(columns, "C"), low.ravel(), high.ravel()
+    equal, floored, capped = low == high, np.isfinite(low), np.isfinite(high)
+    rules += [sums[equal] == low[equal]] if equal.any() else []
+    for sign, limit, kept in [(-1, low, floored & ~equal), (1, high, capped & ~equal)]:
+        rules += [sign * sums[kept] <= sign * limit[kept]] if kept.any() else []
+    return flat, rules
+
+
+def _coupled(
+    operator: "Operator", offers: Segments, levels: Array, free: Dispatch, boundary: Boundary
+) -> tuple[UserRules, Constrained]:
+    """One copy's coupled day under the user's rules."""
+    coupling, periods = operator.coupling, levels.shape[1]
+    assert coupling
+    low, high = coupling.limits(offers.lo[0], offers.hi[0], boundary)
+    while True:
+        ties = _stated_ties(coupling, low, high, boundary)
+        user = UserRules(operator.constraints, operator.case, periods, ties)
+        day = ConstrainedDay(operator, user, coupling.reluctant(offers), levels, free).solve()
+        if not coupling.hold_ramps(day.solution.x[0], low, boundary):
+            return user, day
+
+
+def impose(
+    operator: "Operator", free: Dispatch, segments: Segments, boundary: Boundary | None = None
+) -> Dispatch:
     """The dispatch of `segments` under the constraints of `operator`, given the one `free` of them.
 
     A copy whose free dispatch meets them with room to spare keeps it, with multipliers of zero.
+    With a `boundary`, the day is a coupled one.
 
     Raises:
         InputError: If no dispatch meets them.
@@ -162,11 +222,15 @@ def impose(operator: "Operator", free: Dispatch, segments: Segments) -> Dispatch
     )
     days = {}
     for copy in range(copies):
-        if not user.met_by(lambda name, copy=copy: found[name][copy]):  # type: ignore[misc]
-            offers, demand = pick_periods(segments, levels, copy, np.arange(periods))
-            days[copy] = day = ConstrainedDay(operator, user, offers, demand, free).solve()
-            added.multipliers[copy], added.nodal[copy] = user.multipliers(solved=True), day.nodal
-            added.own[copy, :, : day.own.shape[1]] = day.own
+        offers, demand = pick_periods(segments, levels, copy, np.arange(periods))
+        if boundary:
+            user, day = _coupled(operator, offers, demand, free, boundary.of(copy))
+        elif user.met_by(lambda name, copy=copy: found[name][copy]):  # type: ignore[misc]
+            continue
+        else:
+            day = ConstrainedDay(operator, user, offers, demand, free).solve()
+        added.multipliers[copy], added.nodal[copy] = user.multipliers(solved=True), day.nodal
+        added.own[copy, :, : day.own.shape[1]], days[copy] = day.own, day
     return Dispatch(market, *_with_days(free, days), added)
 
 

@@ -123,6 +123,8 @@ class _Attempt:
         on_nodes, constant = sparse.csr_array((used.shape[1], len(p.region))), np.zeros(used.shape)
         if name == "traded":
             place[offered] = self.day.operator.trader
+        elif name == "segments":
+            place[offered] = np.arange(p.offered)
         elif name == "shed":
             place[shed] = p.node[shed]
         else:

@@ -8,6 +8,7 @@ from ...cases.case import Case
 from ...core.arrays import Array
 from ...core.errors import InputError
 from .audit import Audit, dispatch_gaps
+from .coupling import Boundary, Coupling
 from .engines import Engines
 from .parts import formulate
 from .program import Segments, Solution, pick_periods
@@ -36,6 +37,7 @@ class Operator:
         most: (units or traders,) the most MW that each ever offers. By default what is available.
         constraints: A function from an `added.Model` to more cvxpy constraints.
         congestion: A rule from `parts.PARTS`, in place of `line_limits`.
+        blocks: How many blocks an offer has. Segments go by block, and may then start over.
 
     Attributes:
         periods: How many periods it has cleared.
@@ -43,6 +45,7 @@ class Operator:
         market: The columns and rows that its programs are made of.
         screening: What makes its programs.
         engines: What solves them.
+        coupling: The rows that tie its periods together, or None if the case has none.
 
     Raises:
         InputError: If the engine is unknown, or is the compiled one and there are `constraints`.
@@ -63,6 +66,7 @@ class Operator:
         most: Array | None = None,
         constraints: Any = None,
         congestion: str | None = None,
+        blocks: int = 1,
     ) -> None:
         if constraints is not None and not callable(constraints):
             raise InputError("`constraints` must be a function of the model.")
@@ -84,9 +88,15 @@ class Operator:
         self.network, self.spread = screening.network, screening.spread
         self.peak, self.seen_full = screening.peak, screening.seen_full
         self.periods = 0
+        first_block = np.arange(len(self.trader)) // len(traders.names) % blocks == 0
+        self.coupling = Coupling(case, self.trader, first_block) if case.has_state else None
 
-    def solve(self, segments: Segments, levels: Array) -> Dispatch:
+    def solve(
+        self, segments: Segments, levels: Array, boundary: Boundary | None = None
+    ) -> Dispatch:
         """The dispatch of `segments` that meets (copies or 1, periods or 1, series) demand `levels`.
+
+        With a `boundary`, stores and ramps couple the periods. Without one, each stands alone.
 
         Raises:
             InputError: If nothing fits the grid, even with load shedding.
@@ -94,12 +104,13 @@ class Operator:
         # One array type means one compiled version.
         segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
         levels = np.require(levels, float, ("C", "W"))
-        solved = self._dispatch(segments, levels)
+        solved = self._dispatch(segments, levels, boundary)
         # Only a large grid takes in lines as they fill, so no other has to work out its flows.
         while self.seen_full is not None and self.screening.take_in_full_lines(solved.flows):
             self.engines.drop_models()
-            solved = self._dispatch(segments, levels)
-        if self.audit is not None and self.constraints is None:
+            solved = self._dispatch(segments, levels, boundary)
+        # A coupled day, whose program is a full one, has been compared already.
+        if self.audit is not None and self.constraints is None and solved.main.program.lean:
             self._compare(self.audit, solved.main, segments)
             if solved.short:
                 short, _ = pick_periods(segments, levels, *np.nonzero(~solved.main.solution.solved))
@@ -107,7 +118,40 @@ class Operator:
         self.periods += solved.main.solution.solved.size
         return solved
 
-    def _dispatch(self, segments: Segments, levels: Array) -> Dispatch:
+    def _dispatch(self, segments: Segments, levels: Array, boundary: Boundary | None) -> Dispatch:
+        coupling = self.coupling if boundary else None
+        if self.constraints is not None:
+            from .added import impose
+
+            return impose(
+                self, self._apart(segments, levels), segments, boundary if coupling else None
+            )
+        if coupling is None or boundary is None:
+            return self._apart(segments, levels)
+        if not self.case.stores.names and coupling.slack_in(
+            (apart := self._apart(segments, levels)).x
+        ):
+            return apart
+        return self._coupled(coupling, segments, levels, boundary)
+
+    def _coupled(
+        self, coupling: Coupling, segments: Segments, levels: Array, boundary: Boundary
+    ) -> Dispatch:
+        from .coupled_day import CoupledDay
+
+        program = self.screening.program(levels, lean=False)
+        copies = max(len(v) for v in (*segments, levels, *boundary))
+        periods = np.arange(max(v.shape[1] for v in (*segments, levels)))
+        days = [
+            CoupledDay(
+                coupling, program, *pick_periods(segments, levels, copy, periods), boundary.of(copy)
+            ).solve(self.engines, self.audit)
+            for copy in range(copies)
+        ]
+        solution = Solution(*map(np.concatenate, zip(*days, strict=True)))
+        return Dispatch(self.market, SolvedProgram(program, solution, levels), None)
+
+    def _apart(self, segments: Segments, levels: Array) -> Dispatch:
         """Solves the lean program, then the full one for the periods that are left."""
         main = self.engines.solve(self.screening.program(levels, lean=True), segments, levels)
         short = None
@@ -116,12 +160,7 @@ class Operator:
             short = self.engines.solve(
                 self.screening.program(levels, lean=False), left, their_levels
             )
-        solved = Dispatch(self.market, main, short)
-        if self.constraints is None:
-            return solved
-        from .added import impose
-
-        return impose(self, solved, segments)
+        return Dispatch(self.market, main, short)
 
     def _compare(self, audit: Audit, answer: SolvedProgram, segments: Segments) -> None:
         for copy, solved in enumerate(answer.solution.solved):

@@ -38,12 +38,12 @@ def conditions_hold(p: Program, problem: Problem, answer: Solution) -> Array:
     """(periods,): whether one copy's `answer` is feasible in `p`, and its multipliers support it."""
     x, dual = all_amounts(answer), answer.dual[0]
     gain = dual @ p.matrix - problem.a - 2 * problem.b * x
-    columns = _complementary(x, problem.lo, problem.hi, gain)
-    return columns & _complementary(x @ p.matrix.T, problem.low, problem.high, -dual)
+    columns = complementary(x, problem.lo, problem.hi, gain)
+    return columns & complementary(x @ p.matrix.T, problem.low, problem.high, -dual)
 
 
-def _complementary(value: Array, low: Array, high: Array, gain: Array) -> Array:
-    """Whether all values are within their limits, and at one wherever moving would gain."""
+def complementary(value: Array, low: Array, high: Array, gain: Array) -> Array:
+    """(periods,): whether each `value` is from `low` to `high`, and at one where it has a `gain`."""
     within = (value >= low - MW_TOLERANCE) & (value <= high + MW_TOLERANCE)
     no_rise = (gain <= PRICE_TOLERANCE) | (value >= high - 10 * MW_TOLERANCE)
     no_fall = (gain >= -PRICE_TOLERANCE) | (value <= low + 10 * MW_TOLERANCE)

@@ -98,6 +98,7 @@ class Screening:
             lowest, highest = lowest - drawn, highest + given
             units = market.case.units
             must_run = np.bincount(units.node, np.maximum(units.min_mw, 0), nodes) + given
+            must_run[units.node[market.case.ramped]] += 1  # what cannot ramp down must run too
             spills = must_run * (market.least_price < 0)
             slack_nodes = None if lean else (np.flatnonzero(drawn), np.flatnonzero(spills))
         can_bind = self.seen_full

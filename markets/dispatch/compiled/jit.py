@@ -69,12 +69,15 @@ def cached_kernel(function: F) -> F:
 class _Notice(event.Listener):  # type: ignore[misc]
     said = False
 
+    def __init__(self, seconds: int) -> None:
+        self.seconds = seconds
+
     def on_start(self, _: Any) -> None:
         """Prints the notice, at the first function that compiles."""
         if not self.said:
             self.said = True
             print(
-                "gridbid: compiling the solver. This happens once, and takes about 40 s.",
+                f"gridbid: compiling the solver. This happens once, and takes about {self.seconds} s.",
                 file=sys.stderr,
             )
 
@@ -83,10 +86,10 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-def announced(function: Any) -> AbstractContextManager[Any]:
-    """Says so if a call has to compile, which would otherwise look like a hang."""
+def announced(function: Any, seconds: int = 40) -> AbstractContextManager[Any]:
+    """Says so if a call to `function` has to compile for `seconds`, which would look like a hang."""
     loaded = getattr(function, "signatures", True)
-    return nullcontext() if loaded else event.install_listener("numba:compile", _Notice())
+    return nullcontext() if loaded else event.install_listener("numba:compile", _Notice(seconds))
 
 
 def fingerprint(*files: Path) -> int:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from .jit import allocating, inlined, kernel
+from .jit import allocating, cached, inlined, kernel
 
 TOLERANCE = 1e-8  # MW
 WORKING, FREE, FACTORED = 0, 1, 2  # the entries of State.tally
@@ -355,3 +355,20 @@ def ascend(s: State, n: int) -> bool:
         if leaving >= 0 and step == longest:
             drop_row(s, leaving)
     return False
+
+
+@cached
+def project(matrix: Array, columns: Array, low: Array, high: Array, point: Array) -> bool:
+    """Moves `point` to the nearest with `matrix @ point` from `low` to `high`. False if it cannot.
+
+    `columns` is the matrix's transpose.
+    """
+    s = new_state(matrix, columns, 0)
+    for row in range(len(low)):
+        s.low[row], s.high[row] = low[row], high[row]
+    for j in range(len(point)):
+        s.gain[j], s.root_gain[j], s.lo[j], s.hi[j], s.margin[j] = 1.0, 1.0, -1e12, 1e12, point[j]
+    found = ascend(s, len(point))
+    for j in range(len(point)):
+        point[j] = s.x[j]
+    return found

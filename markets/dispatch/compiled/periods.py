@@ -253,9 +253,8 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
 
 def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
     here = Path(__file__).parent
-    version = fingerprint(
-        *here.glob("*.py"), here.parent / "program.py", here.parent / "formulation.py"
-    )
+    used = ("jit", "newton", "periods", "prices", "../program", "../formulation")
+    version = fingerprint(*(here / f"{name}.py" for name in used))
 
     def compiled(
         program: Program, segments: Segments, levels: Array, out: Solution, warm: bool

@@ -42,11 +42,11 @@ def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
 
     Args:
         bids: The positions and bids.
-        min_mw: (units,) MW below which no DEC goes.
+        min_mw: (copies or 1, periods or 1, units) MW below which no DEC goes.
         acewem: Whether the thesis's rule applies, and not the physical one.
         out: (5, copies, periods, 2·units), filled with the segments' a, b, lo, hi and anchor.
     """
-    units = len(min_mw)
+    units = min_mw.shape[2]
     a, b, lo, hi, anchor = out[0], out[1], out[2], out[3], out[4]
     for c in range(out.shape[1]):
         for t in range(out.shape[2]):
@@ -54,6 +54,7 @@ def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
             inc_a, inc_b = row_of(bids.inc_a, c, t), row_of(bids.inc_b, c, t)
             dec_a, dec_b = row_of(bids.dec_a, c, t), row_of(bids.dec_b, c, t)
             ahead_a, ahead_b = row_of(bids.day_ahead_a, c, t), row_of(bids.day_ahead_b, c, t)
+            least = row_of(min_mw, c, t)
             for u in range(units):
                 held = min(position[u], capacity[u])
                 if acewem:
@@ -69,7 +70,7 @@ def stack(bids: Bids, min_mw: Array, acewem: bool, out: Array) -> None:
                 kept = units + u
                 a[c, t, u], a[c, t, kept] = up, down - 2 * slope * held
                 b[c, t, u], b[c, t, kept] = inc_b[u], slope
-                lo[c, t, u], lo[c, t, kept] = 0.0, min(min_mw[u], held)
+                lo[c, t, u], lo[c, t, kept] = 0.0, min(least[u], held)
                 hi[c, t, u], hi[c, t, kept] = capacity[u] - held, held
                 # Ties share the change. But a unit that repeats its day-ahead offer keeps that
                 # market's rule and shares the final output, so that the result is the nodal one.
