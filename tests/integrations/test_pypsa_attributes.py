@@ -26,10 +26,15 @@ MEMBERS = {
     "Link": "DC",
     "ShuntImpedance": "shunt",
     "Shape": "shape",
+    "StorageUnit": "lake",
+    "Store": "tank",
+}
+# Each is added only when it is the one that is changed.
+STORES = {
+    "StorageUnit": {"bus": "B", "p_nom": 10, "max_hours": 1.2, "efficiency_store": 0.9},
+    "Store": {"bus": "B", "e_nom": 10, "e_initial": 6},
 }
 WHOLE = {
-    "StorageUnit": {"bus": "B", "p_nom": 10},
-    "Store": {"bus": "B", "e_nom": 10},
     "Process": {"bus0": "A", "bus1": "B", "p_nom": 10},
     "GlobalConstraint": {"sense": "<=", "constant": 1e6},
 }
@@ -40,6 +45,8 @@ VALUES = {
     ("Transformer", "x"): 0.3, ("Line", "type"): "490-AL1/64-ST1A 380.0", ("Bus", "carrier"): "DC",
     ("Transformer", "type"): "100 MVA 220/110 kV", ("Line", "r"): 7.0, ("TransformerType", "s_nom"): 30.0,
     ("Load", "sign"): -0.5, ("TransformerType", "tap_neutral"): 1,
+    ("StorageUnit", "p_min_pu"): -0.4, ("StorageUnit", "marginal_cost"): 4.0, ("StorageUnit", "p_set"): 1.0,
+    "standing_loss": 0.05, "state_of_charge_initial": 7.0, ("Store", "e_max_pu"): 0.7, "e_nom": 8.0,
 }  # fmt: skip
 
 
@@ -86,8 +93,18 @@ def inputs():
                 )
 
 
-def changed(component, attribute, varying):
+def with_a_peak():
+    """The network with prices that rise and fall, so that stores earn and ramps bind."""
     n = network()
+    n.generators_t.marginal_cost["b"] = [20.0, 90.0, 35.0]
+    n.generators_t.marginal_cost["cheap"] = [10.0, 40.0, 10.0]
+    return n
+
+
+def changed(component, attribute, varying):
+    n = with_a_peak() if component in STORES else network()
+    if component in STORES:
+        n.add(component, MEMBERS[component], **STORES[component])
     own, member = n.components[component], MEMBERS[component]
     now = own.static.at[member, attribute]
     usual = (
@@ -117,12 +134,30 @@ def ours(path):
     return result.cost.sum() * result.case.period_hours, text
 
 
+def on_our_terms(n, snapshots):
+    """Each store ends as it began, and one that charges and discharges shares the period."""
+    model, units, stores = n.model, n.storage_units.query("active"), n.stores.query("active")
+    for name, unit in units.iterrows():
+        charge, drawn, delivered = (
+            model[f"StorageUnit-{variable}"].sel(name=name)
+            for variable in ("state_of_charge", "p_store", "p_dispatch")
+        )
+        model.add_constraints(charge.sel(snapshot=snapshots[-1]) == unit.state_of_charge_initial)
+        model.add_constraints(delivered / unit.p_max_pu - drawn / unit.p_min_pu <= unit.p_nom)
+    for name, store in stores.iterrows():
+        last = model["Store-e"].sel(name=name, snapshot=snapshots[-1])
+        model.add_constraints(last == store.e_initial)
+
+
 def check(n, name, tmp_path):
     n.export_to_csv_folder(tmp_path / "csv")
     n.export_to_netcdf(tmp_path / "network.nc")
     answers = [ours(tmp_path / place) for place in ("csv", "network.nc")]
     if unnamed := [cost for cost, said in answers if name not in said]:
-        assert n.optimize(log_to_console=False, include_objective_constant=False)[0] == "ok"
+        status, _ = n.optimize(
+            extra_functionality=on_our_terms, log_to_console=False, include_objective_constant=False
+        )
+        assert status == "ok"
         assert unnamed == pytest.approx([n.objective] * len(unnamed), rel=1e-6), answers
     return answers
 
@@ -134,6 +169,50 @@ def test_the_network_itself_needs_no_warning(tmp_path):
 @pytest.mark.parametrize(("component", "attribute", "varying"), list(inputs()))
 def test_an_attribute_gives_pypsas_cost_or_is_named(component, attribute, varying, tmp_path):
     check(changed(component, attribute, varying), attribute, tmp_path)
+
+
+@pytest.mark.parametrize("hours", [1, 2])
+@pytest.mark.parametrize(
+    "ramps",
+    [
+        {"ramp_limit_up": 0.1},
+        {"ramp_limit_down": 0.1},
+        {"ramp_limit_up": 0.2, "ramp_limit_down": 0.1, "p_init": 5.0},
+        {"ramp_limit_up": 0.2, "p_init": 5.0, "sign": 0.5},
+    ],
+)
+def test_ramps_that_bind_give_pypsas_cost(ramps, hours, tmp_path):
+    n = with_a_peak()
+    n.snapshot_weightings.loc[:] = hours
+    n.generators.loc["cheap", list(ramps)] = list(ramps.values())
+    answers = check(n, "nothing", tmp_path)
+    assert [said for _, said in answers] == ["", ""]
+    n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = np.nan
+    n.export_to_csv_folder(tmp_path / "free")
+    assert ours(tmp_path / "free")[0] < answers[0][0] - 1
+
+
+@pytest.mark.parametrize("hours", [1, 2])
+def test_stores_together_give_pypsas_cost(hours, tmp_path):
+    n = with_a_peak()
+    n.snapshot_weightings.loc[:] = hours
+    n.add("StorageUnit", "a", standing_loss=0.02, efficiency_dispatch=0.8, **STORES["StorageUnit"])
+    n.add("Bus", "H2")
+    n.add("Store", "a", bus="H2", e_nom=np.inf)
+    n.add("Link", ["in", "out"], bus0=["B", "H2"], bus1=["H2", "B"], p_nom=8, efficiency=0.8)
+    check(n, "nothing", tmp_path)
+
+
+def test_emissions_are_those_that_pypsa_limits(tmp_path):
+    n = changed("Carrier", "co2_emissions", False)
+    n.generators.loc["cheap", "efficiency"] = 0.4
+    n.add("GlobalConstraint", "cap", carrier_attribute="co2_emissions", sense="<=", constant=30)
+    n.export_to_netcdf(tmp_path / "network.nc")
+    n.optimize(log_to_console=False, include_objective_constant=False)
+    with pytest.warns(gridbid.InputWarning, match="global constraints"):
+        case = gridbid.load_case(tmp_path / "network.nc")
+    output = n.generators_t.p[list(case.unit_names)].sum()
+    assert output @ case.units.co2_per_mwh == pytest.approx(30)
 
 
 def test_every_component_is_tried():
