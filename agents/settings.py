@@ -1,11 +1,13 @@
 """What to train, and each algorithm's tuned settings. This needs no torch."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import Field
 
 from ..core.errors import InputError
 from ..core.schema import Schema
+from ..envs.game import Game
 
 __all__ = ["Training"]
 
@@ -30,6 +32,11 @@ TUNED: dict[str, dict[str, Any]] = {
     "td3": OFF_POLICY | {"action_noise": 0.2, "learning_rate": 1e-3, "learning_starts": 2000},
     "dqn": OFF_POLICY | {"exploration_fraction": 0.5, "target_update_interval": 1000},
 }
+# In a game with memory these take the place of some, and the discount halves in about a day.
+WITH_MEMORY: dict[str, dict[str, Any]] = {
+    "ppo": {"n_steps": 48, "batch_size": 512, "gae_lambda": 0.8},
+}
+HORIZON_HOURS = 36.0
 
 
 class Training(Schema):
@@ -45,8 +52,9 @@ class Training(Schema):
     """Or `"clarabel"`, which added `constraints` need."""
     shared: bool = True
     """One network for all the learners. Otherwise each has its own, and they learn together."""
-    myopic: bool = True
-    """Each day is an episode, so agents maximise that day's profit. Collusion needs this off."""
+    myopic: bool | None = None
+    """Each day, or each period of `Spot-v0`, is an episode, so agents maximise only its profit. By
+    default it is on, except in a game with memory. Collusion needs it off."""
     anneal: bool = True
     """The learning rate falls in a straight line, to 2% of its start."""
     checkpoints: int = Field(4, ge=1, le=1000)
@@ -60,9 +68,24 @@ class Training(Schema):
     dqn: dict[str, Any] = {}
     """Arguments of its `DQN`, over the tuned ones."""
 
-    def arguments(self) -> dict[str, Any]:
-        """The algorithm's tuned arguments, with its table laid over them. `policy_kwargs` merge."""
+    most_steps: int | None = Field(None, ge=1)
+    """Cuts `days`, if they would take more steps than this, as they may with 5-minute prices."""
+
+    def days_in(self, game: Game) -> int:
+        """The market days that it trains for in `game`."""
+        steps = game.rounds_per_day * len(game.steps)
+        return min(self.days, max(self.most_steps // steps, 1)) if self.most_steps else self.days
+
+    def arguments(self, game: Game | None = None) -> dict[str, Any]:
+        """The algorithm's arguments as tuned for `game`, with its table laid over them.
+
+        `policy_kwargs` merge.
+        """
         tuned, given = TUNED[self.algorithm], getattr(self, self.algorithm)
+        if game and game.has_memory:
+            tuned = tuned | WITH_MEMORY.get(self.algorithm, {})
+            hours = game.rules["periods"] * game.rules["period_hours"] / len(game.steps)
+            tuned["gamma"] = round(math.exp(-hours / HORIZON_HOURS), 4)
         if not isinstance(given.get("policy_kwargs", {}), dict):
             raise InputError(f"train.{self.algorithm}.policy_kwargs must be a table.")
         network = tuned["policy_kwargs"] | given.get("policy_kwargs", {})

@@ -18,7 +18,7 @@ import torch
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from ..core.errors import InputError, one_of
 from ..envs.learning_curve import Curve, LearningCurve
@@ -60,8 +60,10 @@ def train(
     """
     torch.set_num_threads(1)  # small networks gain nothing from more, and results repeat
     game, market = match.game, MarketVecEnv(match)
-    steps = math.ceil(settings.days * game.rounds_per_day * len(game.steps) / game.copies)
-    keeper = LearningCurve(game, match.learners, settings.days, advance)
+    days, myopic = settings.days_in(game), settings.myopic
+    steps = math.ceil(days * game.rounds_per_day * len(game.steps) / game.copies)
+    keeper = LearningCurve(game, match.learners, days, advance)
+    myopic = not game.has_memory if myopic is None else myopic
     names, slots = [SHARED] if settings.shared else match.agents, np.arange(market.num_envs)
 
     def on_step() -> None:
@@ -73,7 +75,7 @@ def train(
 
     turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
     models = [
-        _model(ModelSlots(turns, i, settings.myopic), settings, steps, seed + i)
+        _model(ModelSlots(turns, i, myopic), settings, steps, seed + i)
         for i in range(len(names))
     ]
     for name, model in zip(names, models, strict=True):
@@ -133,8 +135,8 @@ def _learn(model: Any, steps: int) -> None:
     model.learn(steps * model.n_envs, log_interval=None, reset_num_timesteps=False)
 
 
-def _model(venv: VecEnv, settings: Training, steps: int, seed: int) -> Any:
-    name, arguments = settings.algorithm, settings.arguments()
+def _model(venv: ModelSlots, settings: Training, steps: int, seed: int) -> Any:
+    name, arguments = settings.algorithm, settings.arguments(venv.turns.market.game)
     base = getattr(sb3, name.upper())
     for key in arguments:
         one_of(

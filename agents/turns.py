@@ -92,6 +92,9 @@ class Turns:
 class ModelSlots(VecEnvWrapper):
     """One model's slots. Rewards are per MW, so that small plants count in a shared policy.
 
+    Unless it is myopic, a store is also credited with the value of what it puts in store, and
+    debited with what it takes out. A purchase then looks as good as it is, with no wait for the sale.
+
     Args:
         turns: The market that the models share.
         group: This model's position in `turns.groups`.
@@ -105,6 +108,8 @@ class ModelSlots(VecEnvWrapper):
         self.class_attributes = {}
         size = np.maximum(market.game.capacity.sum(axis=1)[market.match.learners], 1e-3)
         self.weight = np.tile(size.mean() / size, market.game.copies)[self.slots].astype(np.float32)
+        learners = market.match.learners
+        self.seats = market.game.seats(learners[self.slots[self.slots < len(learners)]])
 
     def reset(self) -> Any:
         """(slots, features): the latest observations. It leaves the shared market as it is."""
@@ -120,7 +125,12 @@ class ModelSlots(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Waits for the other models, and returns observations, rewards, dones and infos."""
+        before = self.reset()
         observations, rewards, dones, infos = self.turns.step(self.group, self._actions)
+        if self.seats.keeping.any() and not self.myopic:
+            after = np.array([info["terminal_observation"] for info in infos]) if dones[0] else observations
+            by_copy = (v.reshape(self.seats.copies, len(self.seats.agents), -1) for v in (before, after))
+            rewards = rewards + self.seats.stored_gain(*by_copy).astype(np.float32).ravel()
         if self.myopic:
             # Each day is an episode, and no value is carried over its end.
             infos = [{} for _ in infos] if dones[0] else infos

@@ -12,6 +12,8 @@ register_game("Curtailment-v0", "gridbid.envs.curtailment:Curtailment", "Bid eac
 register_game("TransmissionRights-v0", "gridbid.envs.rights:TransmissionRights", "As -v1, but with no speculators, so most rights are free")
 register_game("TransmissionRights-v1", "gridbid.envs.priced_rights:PricedRights", "Buy transmission rights from speculators, then offer day-ahead")
 register_game("BeneficiaryPays-v0", "gridbid.envs.beneficiary:BeneficiaryPays", "Offer day-ahead, and pay for a line's benefit")
+register_game("Spot-v0", "gridbid.envs.spot:Spot", "Bid each period, with batteries, ramp limits and weather")
+register_game("Arbitrage-v0", "gridbid.envs.arbitrage:Arbitrage", "Trade one battery at given prices, such as a file's")
 
 register_policy("truthful", "gridbid.baselines.simple:Truthful", "Offers true costs")
 register_policy("markup", "gridbid.baselines.simple:Markup", "Asks a fixed share above cost")
@@ -21,6 +23,8 @@ register_policy("random", "gridbid.baselines.simple:Random", "Acts uniformly at 
 register_policy("roth_erev", "gridbid.baselines.roth_erev:RothErev", "Learns the best of a grid of offers")
 register_policy("spo", "gridbid.baselines.spo:Spo", "Forecasts prices by GAMLSS, and maximises expected profit")
 register_policy("spo_impact", "gridbid.baselines.spo:SpoImpact", "As spo, but learns its own effect on the price")
+register_policy("perfect_foresight", "gridbid.baselines.storage:PerfectForesight", "Storage: sees the future, and is the bound")
+register_policy("forecast_optimiser", "gridbid.baselines.storage:ForecastOptimiser", "Storage: plans against a forecast, and plans again")
 register_policy("triplet", "gridbid.baselines.curtailment:Triplet", "Curtailment: best replies in three regimes")
 register_policy("equilibrium", "gridbid.baselines.curtailment:Equilibrium", "Curtailment: the marginal plant's cost")
 register_policy("opportunistic", "gridbid.baselines.curtailment:Opportunistic", "Curtailment: a fixed bid, 150 to 350")

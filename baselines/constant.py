@@ -22,7 +22,8 @@ class Constant(Bidder):
     """Repeats one action for each agent.
 
     Args:
-        actions: The action of each agent, by its name in the game.
+        actions: The action of each agent, by its name in the game. In a game with a step for each
+            period it may have one for each hour of the day, end to end.
     """
 
     def __init__(self, actions: Mapping[str, Array]) -> None:
@@ -31,11 +32,23 @@ class Constant(Bidder):
     def act(self, observations: Array) -> Array:
         """Each agent's own action, for each copy of `observations`."""
         own = np.array([self.actions[agent] for agent in self.seats.agents])
-        return np.repeat(own[None], len(observations), axis=0)
+        return np.repeat(_this_hour(own, self.seats, observations)[None], len(observations), axis=0)
+
+
+def _this_hour(actions: Array, seats: Seats, observations: Array) -> Array:
+    """(..., *action shape), from `actions` whose last axis may hold those of every hour."""
+    shape = seats.action_space.shape or ()
+    if actions.shape[1:] == shape:
+        return actions
+    hour = seats.period(observations) * seats.hours // seats.rules["rounds_per_day"]
+    return actions.reshape(len(actions), seats.hours, *shape)[:, hour]
 
 
 class BestConstant(Bidder):
-    """Finds by trial the fixed action that earns most, and then keeps to it. It observes nothing.
+    """Finds by trial the fixed action that earns most, and then keeps to it.
+
+    In `Spot-v0` and real-time `Arbitrage-v0` it has an action for each hour of the day. Nothing else
+    that it observes changes what it does. In a trial, a store's change in charge counts at its value.
 
     Agents take turns. In its turn an agent plays its best action and some others, each for the
     same number of days, and keeps the one with the highest mean reward. Copies of the market try
@@ -55,9 +68,13 @@ class BestConstant(Bidder):
         """Plans the turns for `seats`, starting from truthful offers. Candidates come from `rng`."""
         super().start(seats, rng)
         shape = (len(seats.agents), *(seats.action_space.shape or ()))
+        if seats.hours > 1:
+            shape = (shape[0], seats.hours * int(np.prod(shape[1:])))
         self.best = np.zeros(shape, float if seats.grid is None else int)
         self.groups = min(len(seats.agents), MOST_GROUPS)
-        rounds = (self.days or USUAL_DAYS) * seats.rules["rounds_per_day"]
+        # A trial is a round, or a whole day where the action changes through it.
+        self.length = seats.rules["rounds_per_day"] if seats.hours > 1 else 1
+        rounds = (self.days or USUAL_DAYS) * seats.rules["rounds_per_day"] // self.length
         passes = max(rounds // (self.candidates * self.groups), 1)
         # More turns try more actions, and longer ones judge them better.
         self.repeats = max(round(np.sqrt(passes / len(seats.offers.roles))), 1)
@@ -74,18 +91,21 @@ class BestConstant(Bidder):
         if self.turn < self.turns:
             self.playing = (self.trials + np.arange(len(observations))) % self.candidates
             actions[:, self.movers] = self.tries[self.playing]
-        return actions
+        self.before = observations
+        now = _this_hour(actions.reshape(-1, *self.best.shape[1:]), self.seats, observations)
+        return now.reshape(self._shape(observations))
 
     def learn(self, rewards: Array, observations: Array) -> None:
         """Credits (copies, agents) `rewards` to the candidates, and ends a turn that is complete.
 
-        It ignores `observations`.
+        From `observations` it reads only the stores' charge.
         """
         if self.turn == self.turns:
             return
+        rewards = rewards + self.seats.stored_gain(self.before, observations)
         np.add.at(self.earned, self.playing, rewards[:, self.movers])
         np.add.at(self.played, self.playing, 1)
-        self.step = (self.step + 1) % len(self.seats.steps)
+        self.step = (self.step + 1) % (len(self.seats.steps) * self.length)
         self.trials += len(rewards) * (self.step == 0)
         if self.trials >= self.candidates * self.repeats:
             winner = (self.earned / self.played[:, None]).argmax(axis=0)
@@ -107,6 +127,8 @@ class BestConstant(Bidder):
     def _candidates(self, best: Array, progress: float) -> Array:
         """`best` first, so that it wins a tie. The rest narrow in on it as the turns pass."""
         seats, count = self.seats, self.candidates - 1
+        if seats.hours > 1:
+            return np.array([best, *(self._rescheduled(best, progress) for _ in range(count))])
         if seats.grid is not None:
             return np.r_[best, np.resize(self.rng.permutation(len(seats.grid)), count)]
         broad = round(count * max(1 - 2 * progress, LEAST_BROAD))
@@ -117,3 +139,17 @@ class BestConstant(Bidder):
         radius = FIRST_RADIUS * (LAST_RADIUS / FIRST_RADIUS) ** progress
         moves = random_moves(seats, (count - broad, 1, len(best)), radius, self.rng)[:, 0]
         return np.vstack([best, far, np.clip(best + moves, -1, 1)])
+
+    def _rescheduled(self, best: Array, progress: float) -> Array:
+        """`best`, with some hours in a row changed alike: to one offer, or by one small move."""
+        seats, rng, hours = self.seats, self.rng, best.reshape(self.seats.hours, -1).copy()
+        length = round(len(hours) ** (rng.random() * (1 - progress / 2)))
+        chosen = (rng.integers(len(hours)) + np.arange(length)) % len(hours)
+        if seats.grid is not None:
+            hours[chosen] = rng.integers(len(seats.grid))
+        elif rng.random() < max(1 - 2 * progress, LEAST_BROAD):
+            hours[chosen] = rng.choice(spread_of_offers(seats, 24, rng))
+        else:
+            move = random_moves(seats, (1, 1, hours.shape[1]), FIRST_RADIUS, rng)[0]
+            hours[chosen] = np.clip(hours[chosen] + move, -1, 1)
+        return hours.ravel()

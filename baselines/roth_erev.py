@@ -104,12 +104,14 @@ class RothErev(Bidder):
     """Learns which offer on a grid pays best. It ignores its observations.
 
     Each step of a day has its own learner, rewarded with the profit from that step to the day's
-    end. In a discrete game it chooses from the game's grid, in place of its own.
+    end. In a discrete game it chooses from the game's grid, in place of its own. In a game with memory
+    and a step for each period, it keeps a choice for the day. What a store gains or loses in charge
+    counts at its value.
 
     Args:
         levels: The mark-ups on each axis of its grid. A supply curve has two axes.
         max_markup: Prices run from cost to `cost / (1 - max_markup)`, within the offer floor
-            and cap.
+            and cap. For a store that keeps its own charge, it is the largest action either way.
         recency: The share of every propensity that is forgotten each day.
         experimentation: How far choices that are not played keep their propensities. By default
             it is the AMES program's, scaled to the size of the grid.
@@ -143,6 +145,7 @@ class RothErev(Bidder):
         shape = (seats.copies, len(seats.agents))
         self.learners = [Propensities(shape, choices, *self.learning) for _ in seats.steps]
         self.earned = np.zeros((len(seats.steps), *shape))
+        self.rounds = seats.rules["rounds_per_day"] if seats.rules.get("has_memory") else 1
 
     def _menu(self, seats: Seats) -> Array:
         """(choices, agents, action): the grid of offers, as actions."""
@@ -159,20 +162,28 @@ class RothErev(Bidder):
         if ONLY_WITHHELD in offers.types:  # as a whole offer, it needs even steps
             even = offer_grid(offers.types, unstretch(np.linspace(0, 1, self.levels)))
             shares = even[:, None, None, None]
-        return np.where(quantity, shares, actions).reshape(len(shares), len(seats.agents), -1)
+        actions = np.where(quantity, shares, actions)
+        if seats.keeping.any():
+            moves = offer_grid(offers.types, markups, storing=True)[:, None, None, None]
+            actions = np.where(seats.keeping[..., None, None] & ~quantity, moves, actions)
+        return actions.reshape(len(shares), len(seats.agents), -1)
 
     def act(self, observations: Array) -> Array:
-        """Draws an offer for each copy and agent. It reads only the step from `observations`."""
-        self.step = self.seats.step(observations)
-        chosen = self.learners[self.step].choose(self.rng)
+        """Draws an offer for each copy and agent. Of `observations`, only the time counts."""
+        self.step, self.before = self.seats.step(observations), observations
+        self.round = self.seats.period(observations) if self.rounds > 1 else 0
+        if self.round == 0:
+            self.learners[self.step].choose(self.rng)
+            self.earned[self.step] = 0
+        chosen = self.learners[self.step].chosen
         return chosen if self.menu is None else self.menu[chosen, np.arange(chosen.shape[1])]
 
     def learn(self, rewards: Array, observations: Array) -> None:
         """Keeps (copies, agents) `rewards`, and at the day's end reinforces each step's choice.
 
-        It ignores `observations`.
+        From `observations` it reads only the stores' charge.
         """
-        self.earned[self.step] = rewards
-        if self.step == len(self.learners) - 1:
+        self.earned[self.step] += rewards + self.seats.stored_gain(self.before, observations)
+        if self.step == len(self.learners) - 1 and self.round == self.rounds - 1:
             for step, learner in enumerate(self.learners):
                 learner.update(self.earned[step:].sum(axis=0))

@@ -36,9 +36,9 @@ class Markup(Bidder):
 
     def act(self, observations: Array) -> Array:
         """The marked-up action, for each copy and agent of `observations`."""
-        offers = self.seats.offers
-        margin = self.markup * np.abs(offers.truthful) * offers.directions * offers.signs
-        return self.seats.submit(offers.truthful + margin, observations)
+        seats, truthful = self.seats, self.seats.truthful(observations)
+        margin = self.markup * np.abs(truthful) * seats.asking * seats.offers.signs
+        return seats.submit(truthful + margin, observations)
 
 
 class Cap(Bidder):
@@ -47,9 +47,8 @@ class Cap(Bidder):
     def act(self, observations: Array) -> Array:
         """The action that asks the most, for each copy and agent of `observations`."""
         offers = self.seats.offers
-        return self.seats.submit(
-            offers.values(offers.directions + 0 * offers.truthful), observations
-        )
+        most = offers.values(self.seats.asking + 0 * offers.truthful)
+        return self.seats.choose(offers.actions(most), observations)
 
 
 class Random(Bidder):

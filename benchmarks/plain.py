@@ -35,6 +35,53 @@ def day_ahead(case, a, b, demand):
     return balance.dual_value
 
 
+def coupled_day(case, offers, demand):
+    """As `day_ahead`, with the stores, ramp limits, links and stepwise `offers` of a case."""
+    (periods, nodes), units, stores, links = demand.shape, case.units, case.stores, case.links
+    lines, hours, of_units = case.branches, case.period_hours, slice(len(units.names))
+
+    def each(values):
+        return np.broadcast_to(values, (periods, np.shape(values)[-1]))
+
+    selling, storing = offers.of(of_units).first_copy(), offers.of(case.of_stores).first_copy()
+    (a, b), width = map(each, selling.lines()), each(selling.by_block(selling.capacity))
+    block = cp.Variable(width.shape, nonneg=True)
+    output = block @ at_nodes(np.arange(width.shape[1]) % len(units.names), len(units.names))
+    drawn, given, stored = (cp.Variable((periods, len(stores.names)), nonneg=True) for _ in range(3))
+    angle, flow = cp.Variable((periods, nodes)), cp.Variable((periods, len(lines.names)))
+    sent = cp.Variable((periods, len(links.names)))
+    incidence = at_nodes(lines.start, nodes) - at_nodes(lines.end, nodes)
+    supply = output @ at_nodes(units.node, nodes) + (given - drawn) @ at_nodes(stores.node, nodes)
+    leaving = flow @ incidence + sent @ (at_nodes(links.start, nodes) - at_nodes(links.end, nodes))
+    balance = demand - supply + leaving == 0
+    gained = drawn @ np.diag(stores.charge_efficiency) - given @ np.diag(1 / stores.discharge_efficiency)
+    moves = cp.diff(output[:, case.ramped])
+    up, down = (each(limit)[1:] for limit in hours * units.ramps[:, case.ramped])
+    constraints = [
+        balance,
+        flow == angle @ (incidence.T @ sparse.diags_array(1 / lines.reactance)),
+        angle[:, 0] == 0,
+        flow <= each(lines.capacity_mw),
+        flow >= -each(lines.capacity_mw),
+        sent <= each(links.most_mw),
+        sent >= each(links.least_mw),
+        block <= width,
+        output >= each(np.minimum(units.min_mw, selling.capacity)),
+        moves <= up,
+        moves >= -down,
+        stored[0] == stores.initial_mwh + hours * gained[0],
+        stored[1:] == stored[:-1] + hours * gained[1:],
+        stored[-1] == stores.initial_mwh,
+        stored <= each(stores.energy_mwh),
+        drawn @ np.diag(1 / stores.charge_mw) + given @ np.diag(1 / stores.power_mw) <= 1,
+    ]
+    buy, sell = each(storing.a), each(storing.marginal(stores.power_mw))
+    cost = cp.sum(cp.multiply(a, block) + cp.multiply(b, cp.square(block)))
+    cost += cp.sum(cp.multiply(sell, given) - cp.multiply(buy, drawn))
+    cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.CLARABEL)
+    return balance.dual_value
+
+
 def curtailment(bids, outputs, volume):
     cut = cp.Variable(len(bids), nonneg=True)
     cp.Problem(cp.Minimize(bids @ cut), [cut <= outputs, cp.sum(cut) == volume]).solve(cp.CLARABEL)

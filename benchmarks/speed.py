@@ -20,9 +20,10 @@ import cvxpy
 import gymnasium
 import numpy as np
 import plain
+from rich.progress import track
 
 import gridbid
-from gridbid.cases.components import Links
+from gridbid.cases.components import Links, rows_of
 from gridbid.markets.dispatch.circuits import circuits_of
 
 TURNS = 9
@@ -48,7 +49,7 @@ def plain_days(name, model=plain.day_ahead):
     return day, game
 
 
-def default_days(name, engine="clarabel"):
+def default_days(name, engine="clarabel", reach=1):
     env, rng = (
         gridbid.parallel_env("DayAhead-v0", case=name, engine=engine),
         np.random.default_rng(0),
@@ -58,7 +59,7 @@ def default_days(name, engine="clarabel"):
     def day():
         if not env.agents:
             env.reset()
-        env.step({agent: rng.uniform(-1, 1, 2) for agent in env.agents})
+        env.step({agent: rng.uniform(-reach, reach, 2) for agent in env.agents})
         return 1
 
     return day, env.game
@@ -181,6 +182,70 @@ def curtailment():
     return [report("shetland: plain cvxpy / compiled vector", baseline, compiled, 1000)]
 
 
+def with_ten_stores():
+    """`rts_gmlc`, with ten more batteries of 50 MW and 200 MWh, spread over its nodes."""
+    case = gridbid.load_case("rts_gmlc")
+    stores = rows_of(case.stores, np.zeros(11, int))
+    added = {"node": np.arange(3, 73, 7), "energy_mwh": 200, "initial_mwh": 100}
+    added |= {"power_mw": 50, "charge_mw": 50}
+    columns = {k: np.r_[getattr(stores, k)[0], np.broadcast_to(v, 10)] for k, v in added.items()}
+    names = (stores.names[0], *(f"Battery {i}" for i in range(10)))
+    return replace(case, stores=replace(stores, names=names, **columns))
+
+
+def coupled():
+    case, met = with_ten_stores(), []
+    # Stores that ask at random are mostly idle, which is an easier day than with truthful ones.
+    for what, reach in [("random", 1), ("nearly truthful", 0.05)]:
+        env = gridbid.parallel_env("DayAhead-v0", case=case)
+        env.reset(seed=0)
+        game, rng = env.game, np.random.default_rng(0)
+
+        def plain_day(game=game, rng=rng, reach=reach):
+            today = game.scenario.next_day()
+            values = game.decode(rng.uniform(-reach, reach, (1, len(game.agents), 2)))
+            demand = case.spread(today.levels[0] @ game.scenario.shares)
+            with contextlib.suppress(cvxpy.SolverError):
+                plain.coupled_day(game.case, game.make_offers(today, values), demand)
+            return 1
+
+        ours = [default_days(case, engine, reach) for engine in ("clarabel", "compiled")]
+        baseline, default, compiled = race((plain_day, game), *ours).T
+        met += [
+            report(f"coupled, {what}: plain cvxpy / default", baseline, default, 15),
+            report(f"coupled, {what}: plain cvxpy / compiled", baseline, compiled, 100),
+            fallbacks(ours[1][1]),
+        ]
+    return met
+
+
+def spot():
+    met = []
+    for name, copies in [("solar_six", 256), ("six_node", 256), ("rts_gmlc", 16), ("gb2012", 16)]:
+        # A day that clears period by period is the quicker kind, and so the harder to match.
+        ahead = vector_days("DayAhead-v0", copies, case=name, storage="bidder")
+        periods = vector_days("Spot-v0", copies, case=name)
+        daily, each = race(ahead, periods).T
+        daily = daily / ahead[1].case.periods
+        met += [report(f"{name}: a period of Spot / DayAhead", each, daily, 4, True), fallbacks(periods[1])]
+    return met
+
+
+def spot_year():
+    """Run it alone, so that the peak memory and the first load are its own."""
+    start = time.perf_counter()
+    case = gridbid.load_case("rts_gmlc")
+    seconds = time.perf_counter() - start
+    steps = case.days * case.actuals.periods
+    options = {"real_time": True, "start_day": 0, "max_cycles": steps, "rivals": "random"}
+    env = gymnasium.make("gridbid/Spot-v0", case=case, engine="compiled", **options)
+    env.reset(seed=0)
+    for _ in track(range(steps), "A year of 5-minute steps", transient=True):
+        env.step(env.action_space.sample())
+    print(f"rts_gmlc loads in {seconds:.1f} s, and {steps:,} steps of Spot peak at {peak_mb():.0f} MB")
+    return [seconds < 3, peak_mb() < 1000]
+
+
 def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
@@ -215,6 +280,9 @@ PARTS = {
     "two_islands": two_islands,
     "n_minus_1": n_minus_1,
     "curtailment": curtailment,
+    "coupled": coupled,
+    "spot": spot,
+    "spot_year": spot_year,
 }
 
 if __name__ == "__main__":

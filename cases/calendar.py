@@ -1,13 +1,34 @@
 """Which days of a case an environment plays."""
 
+import datetime as dt
+
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core.errors import InputError, whole
 
-__all__ = ["calendar_of", "place_of"]
+__all__ = ["FIRST_MONDAY", "calendar_of", "day_number", "place_of"]
 
 LEAST_DAYS_TO_SPLIT = 28
+FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of a series that has no dates
+
+
+def day_number(day: int | str | dt.date, first: dt.date, days: int, name: str) -> int:
+    """The number, from 0, of a `day` that is given as a number, a date or the text of either.
+
+    Raises:
+        InputError: If it is not among the `days` from `first`, which the case `name` covers.
+    """
+    if isinstance(day, str):
+        try:
+            day = int(day) if day.isdigit() else dt.date.fromisoformat(day)
+        except ValueError:
+            raise InputError(f"{day!r} is neither a day number nor a date.") from None
+    if isinstance(day, dt.date):
+        if not first <= day <= (last := first + dt.timedelta(days=days - 1)):
+            raise InputError(f"{name} has no {day}: it covers {first} to {last}.")
+        return (day - first).days
+    return whole("The day", day, 0, days - 1)
 
 
 def calendar_of(

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, Frozen, resampled, side_by_side
-from ..core.errors import InputError, number, warn, whole
+from ..core.errors import number, warn
+from .calendar import FIRST_MONDAY, day_number
 from .components import (
     Actuals,
     Availability,
@@ -37,7 +38,6 @@ DAILY_SHAPE = (
     ]
     / 100
 )
-FIRST_MONDAY = dt.date(2001, 1, 1)  # the calendar of demand that has no dates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -341,19 +341,7 @@ class Case(Frozen):
         Raises:
             InputError: If the case has no such day.
         """
-        if isinstance(day, str):
-            try:
-                day = int(day) if day.isdigit() else dt.date.fromisoformat(day)
-            except ValueError:
-                raise InputError(f"{day!r} is neither a day number nor a date.") from None
-        if isinstance(day, dt.date):
-            if not self.date(0) <= day <= self.date(self.days - 1):
-                raise InputError(
-                    f"{self.name} has no {day}: it covers {self.date(0)} "
-                    f"to {self.date(self.days - 1)}."
-                )
-            return (day - self.date(0)).days
-        return whole("The day", day, 0, self.days - 1)
+        return day_number(day, self.date(0), self.days, self.name)
 
     def spread(self, shares: Array) -> Array:
         """Sums `shares`, or any (..., loads) array, over the loads at each node: (..., nodes)."""

@@ -84,6 +84,12 @@ class GridDay(Day):
         actual_levels: As demand turns out, or None if the forecast is right.
         actual_capacity: Likewise.
         cost_change: (copies, periods, traders) per MWh on top of the usual costs, or None.
+        elapsed: (copies,) days or rounds since the episode began. It and the rest are None in a
+            game with no memory.
+        stored: (copies, stores) MWh at the start.
+        output: (copies, units) MW in the period before, or NaN where that is free.
+        past_prices: (copies, a day's periods, stores) the latest prices at the stores' nodes,
+            if they keep their own charge.
     """
 
     day: Array
@@ -92,6 +98,10 @@ class GridDay(Day):
     actual_levels: Array | None = None
     actual_capacity: Array | None = None
     cost_change: Array | None = None
+    elapsed: Array | None = None
+    stored: Array | None = None
+    output: Array | None = None
+    past_prices: Array | None = None
 
     @property
     def actual(self) -> tuple[Array, Array]:

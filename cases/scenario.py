@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.signal import lfilter
 
-from ..core.arrays import Array
+from ..core.arrays import Array, resampled
 from ..core.errors import InputError, suggest, warn
 from ..core.schema import Names, Schema
 from .calendar import calendar_of, place_of
@@ -38,7 +38,7 @@ class Shock(Schema):
     kind: Literal["demand", "outage"]
     """What is multiplied: the "demand" of loads, or in an "outage" the capacity of units."""
     where: Names | None = None
-    """Names of loads (for demand), of units, buyers or technologies (for an outage), or of nodes.
+    """Names of loads (for demand), of units, buyers, stores or technologies (for an outage), or of nodes.
     Left out, it means all loads, or all generators.
     """
     low: float = Field(ge=0)
@@ -74,10 +74,13 @@ class Surprises(NamedTuple):
     Attributes:
         shocks: Shocks that change the actual day and leave its forecast alone.
         error: The errors of the forecasts of demand and wind.
+        actual_periods: Into how many periods to divide the case's actual series, or 0 to leave
+            them out. Shocks and errors come on top of them.
     """
 
     shocks: Sequence[Shock] = ()
     error: ForecastError = ForecastError()
+    actual_periods: int = 0
 
 
 def places(case: Case, shock: Shock) -> Array:
@@ -92,10 +95,11 @@ def places(case: Case, shock: Shock) -> Array:
     labels = [group.names, tuple(case.node_names[node] for node in group.node)]
     hit = np.full(len(group.names), shock.where is None)
     if shock.kind == "outage":
-        # An outage hits a buyer only by its name, or as the technology "buyer".
-        labels[1] = labels[1][: len(case.unit_names)] + ("",) * len(case.buyer_names)
+        # An outage hits a buyer or a store only by its name, or as the technology "buyer" or "storage".
+        generates = np.array(case.kinds) == ""
+        labels[1] = tuple(np.where(generates, labels[1], "").tolist())
         labels.append(case.traders.technology)
-        hit &= case.sides > 0
+        hit &= generates
     for place in shock.where or ():
         match = next((np.array(names) == place for names in labels if place in names), None)
         if match is None:
@@ -159,7 +163,7 @@ class Scenario:
         self.case, self.calendar = case, calendar_of(case.days, weeks, first_day, last_day)
         self.start_day = place_of(self.calendar, start_day, first_day, last_day)
         self.noise = case.settings.noise if noise else None
-        late, error = surprises or Surprises()
+        late, error, self.actual_periods = surprises or Surprises()
         self.shocks, self.known = (*shocks, *late), len(shocks)
         self.error = error if error.demand or error.wind else None
         units = case.traders
@@ -167,6 +171,9 @@ class Scenario:
         if error.wind and not self.windy.any():
             raise InputError(f"A wind forecast error needs wind units, and {case.name} has none.")
         self.most = np.where(self.windy, units.capacity_mw, units.available_mw)
+        if self.actual_periods:
+            varying = case.actuals.availability.unit
+            self.most[varying] = units.capacity_mw[varying]
         on_loads = np.zeros((len(self.shocks), len(case.load_names)), bool)
         self.on_units = np.zeros((len(self.shocks), len(case.sides)), bool)
         for i, shock in enumerate(self.shocks):
@@ -221,12 +228,18 @@ class Scenario:
             levels *= self.wobble[:, ahead, :, None]
         capacity = self.case.trader_capacity_on(day)
         today = GridDay(day, levels, capacity, cost_change=self.case.cost_change_on(day))
+        if periods := self.actual_periods:
+            real, today.actual_capacity = self.case.actual_on(day, periods)
+            today.actual_levels = real[..., self.series]
+            if self.noise:
+                today.actual_levels *= resampled(self.wobble[:, ahead, :, None], periods)
         if self.error:
             demand = self.misses[:, ahead, _DEMAND, :, None]
             wind = self.misses[:, ahead, _WIND, :, None]
-            today.actual_levels = levels * demand
-            today.actual_capacity = np.minimum(capacity * np.where(self.windy, wind, 1), self.most)
-        elif len(self.shocks) > self.known:
+            real, able = today.actual
+            today.actual_levels = real * demand
+            today.actual_capacity = np.minimum(able * np.where(self.windy, wind, 1), self.most)
+        elif len(self.shocks) > self.known and not periods:
             today.actual_levels, today.actual_capacity = levels.copy(), capacity.copy()
         for i in range(len(self.shocks)):
             hit = [(levels, capacity)] if i < self.known else []

@@ -70,6 +70,10 @@ class Stores(Frozen):
             step_rise=self.wear_cost[:, None],
         )
 
+    def break_even(self, value: Array) -> tuple[Array, Array]:
+        """The (..., stores) prices per MWh to buy, and to sell, if a stored MWh has this `value`."""
+        return value * self.charge_efficiency, value / self.discharge_efficiency + self.wear_cost
+
     def kept(self, hours: float) -> Array:
         """(stores,) the share of its charge that each still has after idling for `hours`."""
         return (1 - self.self_discharge) ** hours

@@ -46,8 +46,10 @@ def resampled(values: Array, periods: int) -> Array:
 
 def side_by_side(arrays: Sequence[Array]) -> Array:
     """Joins `arrays` along their last axis, and broadcasts the others."""
-    rows = np.broadcast_shapes(*(v.shape[:-1] for v in arrays))
-    return np.concatenate([np.broadcast_to(v, (*rows, v.shape[-1])) for v in arrays], axis=-1)
+    if len(shapes := {v.shape[:-1] for v in arrays}) > 1:
+        rows = np.broadcast_shapes(*shapes)
+        arrays = [np.broadcast_to(v, (*rows, v.shape[-1])) for v in arrays]
+    return np.concatenate(arrays, axis=-1)
 
 
 class Frozen:

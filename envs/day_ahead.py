@@ -3,12 +3,14 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from ..cases.case import Case
 from ..cases.day import Day, GridDay
 from ..cases.load import load_grid
 from ..cases.scenario import Scenario, Shock, Surprises
@@ -17,13 +19,15 @@ from ..core.errors import InputError, warn
 from ..markets.day_ahead import Clearing, DayAheadAuction
 from ..markets.offers import Offers, truthful
 from .display.detail import day_ahead_detail
-from .game import Game, Outcome
+from .game import Game, Holdings, Outcome
+from .memory import GridMemory, state_on, worth_on
 from .options import FirstDay, GameOptions, LastDay, Weeks
-from .spaces.bids import BidPart
+from .spaces.bids import DAY_AHEAD, BidPart, Market
 from .spaces.grid_fields import grid_fields, write_day, write_plants, write_results
 from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
 from .spaces.seats import Seats
+from .spaces.storage import StoreBids
 from .spaces.supply import SupplyCurves
 
 __all__ = ["DayAhead", "DayAheadOptions"]
@@ -66,6 +70,10 @@ class DayAheadOptions(GameOptions):
     """Narrows a day-ahead offer to one number."""
     column: str | None = None
     """Where the file of `demand` has several series: any part of the name that only one of them has."""
+    storage: str = "operator"
+    """Or `"bidder"`: who keeps the stores' charge. The operator clears a day at once."""
+    carbon_price: float = 0.0
+    """Money per tonne of CO₂, which adds to the true costs."""
 
 
 class DayAhead(Game):
@@ -91,6 +99,7 @@ class DayAhead(Game):
       that is withheld, with the rest offered at cost, as in Cournot's game.
     - A strategic buyer has the same numbers, for its first MW and its last. Zero is its true value,
       and they are mirrored: 1 bids the floor, so a positive action asks for more on either side.
+    - A [store](storage.md#bids) has the same numbers, for charging and for discharging.
     - `discrete=n` gives `Discrete(n²)`: n mark-ups times n slopes, with 0 truthful. Withholding
       multiplies that by 4. With `action=` it is `Discrete(n)`.
     - With firms, the numbers repeat for each unit of the largest firm, and smaller firms' spare
@@ -116,6 +125,8 @@ class DayAhead(Game):
     | `system_price` | 1 | The last day's load-weighted price |
     | `offer`, `profit` | 2, 1 | Its own, on the last day |
     | `buyer` | 1 | A flag, only where the case has buyers |
+    | `store`, `energy`, `efficiency`, `stored` | 1, 1, 2, 1 | Only where the case has [stores](storage.md#bids) |
+    | `value`, `spread` | 1, 1 | Only where those keep their own charge |
     | `step` | 1 | The step of the day: always 0 here |
 
     `state()` has these fields for every unit, strategic or not. A buyer's `cost` is its marginal
@@ -138,7 +149,8 @@ class DayAhead(Game):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o = self.options
-        self.case = case = load_grid(o.case, o.demand, o.column).with_daily_shape()
+        self.source = load_grid(o.case, o.demand, o.column).with_daily_shape()
+        self.case = case = self._as_played(self.source.with_carbon_price(o.carbon_price))
         units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
         start, first, last = (
@@ -148,18 +160,25 @@ class DayAhead(Game):
         self.scenario = Scenario(
             case, o.shocks, self._surprises(), o.noise, start, o.weeks, first, last
         )
+        shares = self.scenario.shares
         self.auction = DayAheadAuction(
-            case, o.congestion, o.pricing, o.engine, self.scenario.shares, constraints=o.constraints
+            case, o.congestion, o.pricing, o.engine, shares, self._most(), o.constraints, o.storage
         )
         self.supply = SupplyCurves(
             units, self.floor, self.cap, o.blocks, o.withholding, o.action, case.sides
         )
         self.size, self.cost_ends = self.supply.size, self.supply.cost_ends
         self.price_scale = max(abs(self.cap), abs(self.floor))
-        self.day_hours = case.periods * case.period_hours
-        selling = self.size * (case.sides > 0)
+        self.day_hours = self.step_periods * case.period_hours
+        by_bidder = o.storage == "bidder" and bool(case.stores.names)
+        self.has_memory = by_bidder or len(case.ramped) > 0
+        if case.stores.names:
+            # A store must be able to wait for a negative price, and to undercut its neighbour.
+            floor = self.floor if by_bidder and self.floor < 0 else -self.price_scale
+            self.storage = StoreBids(case.stores, case.of_stores, by_bidder, floor, self.cap)
+        self.memory = GridMemory(case, self.storage)
+        selling = self.size * (np.array(case.kinds) == "")
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=selling)), 1.0)
-        kinds = ("",) * len(case.unit_names) + ("buyer",) * len(case.buyer_names)
         self.set_up(
             Plants(
                 units.names,
@@ -167,7 +186,7 @@ class DayAhead(Game):
                 units.technology,
                 units.owner,
                 units.strategic,
-                kinds,
+                case.kinds,
             ),
             self.bid_parts(),
             self.observation_fields(),
@@ -175,7 +194,7 @@ class DayAhead(Game):
             typical_margin=typical_price * self.day_hours,
             rules=self._public_rules(),
         )
-        self.supply.set_agents(np.isin(np.arange(len(kinds)), self.slots))
+        self.supply.set_agents(np.isin(np.arange(len(case.kinds)), self.slots))
         self.operators: list[Any] = [self.auction.operator_for(self.supply.steps)]
 
     def seats(self, agents: Sequence[int] | Array) -> Seats:
@@ -184,6 +203,22 @@ class DayAhead(Game):
             seats,
             cost_ends=np.transpose(self.cost_ends)[seats.units] * (seats.units >= 0)[..., None],
         )
+
+    @property
+    def step_periods(self) -> int:
+        """How many periods one auction clears."""
+        return self.case.periods
+
+    def _looks_back(self, case: Case) -> bool:
+        """Whether no scale may come from a later day. The first release's cases keep theirs."""
+        return bool(case.stores.names or case.actuals.periods)
+
+    def _as_played(self, case: Case) -> Case:
+        return case.without_hindsight() if self._looks_back(case) else case
+
+    def _most(self) -> Array | None:
+        """The most MW that each trader ever offers in the first auction, if not what is available."""
+        return None
 
     def _offer_limits(self) -> tuple[float, float]:
         o, case = self.options, self.case
@@ -203,7 +238,7 @@ class DayAhead(Game):
             "history": case.history,
             "offer_floor": float(self.floor),
             "offer_cap": float(self.cap),
-            "periods": case.periods,
+            "periods": self.step_periods,
             "period_hours": case.period_hours,
         }
 
@@ -220,16 +255,59 @@ class DayAhead(Game):
 
     def observation_fields(self) -> dict[str, ObservationField]:
         """What each unit observes. Override it to add a field, and write that in `publish`."""
-        return grid_fields(self.case, self.size, self.price_scale)
+        case, price = self.case, self.price_scale
+        demand = float(case.units.capacity_mw.sum()) if self._looks_back(case) else None
+        fields = grid_fields(case, self.size, price, demand, self.step_periods)
+        return fields | self.storage.fields(price) if self.storage else fields
 
     def start_episode(self, seeded: bool) -> None:
         self.scenario.start(self.rngs)
+        self._write_plants()
+
+    def _write_plants(self) -> None:
         write_plants(self.observed, self.supply)
+        if self.storage:
+            self.storage.write_plants(self.observed)
 
     def next_day(self) -> Day:
         today = self.scenario.next_day()
         write_day(self.observed, self.case, today, self.scenario.shares)
+        return self._remembering(today)
+
+    def _remembering(self, today: GridDay) -> Day:
+        """`today`, with the state that it begins in, which stores observe."""
+        if not self.has_memory:
+            return today
+        if self.outcome:
+            today = GridDay.of(self.carry(self.outcome, today))
+        else:
+            past = self._opening_prices(today) if self.memory.by_bidder else None
+            today = self.memory.opened(today, past)
+        self.memory.write(self.observed, today)
         return today
+
+    def _opening_prices(self, today: GridDay) -> Array:
+        """(copies, a day's periods, traders): truthful prices of the day before, which stand for the past."""
+        case, day = self.case, np.maximum(today.day - 1, 0)
+        levels = case.loads.levels[day % case.days][..., self.scenario.series]
+        idle = self._idle.idle(levels, case.trader_capacity_on(day), case.cost_change_on(day))
+        return idle.trader_prices
+
+    def carry(self, outcome: Outcome, tomorrow: Day) -> Day:
+        if not self.has_memory:
+            return tomorrow
+        after, prices = outcome.result.after, self._store_prices(outcome)
+        return self.memory.carried(GridDay.of(outcome.today), after, prices, tomorrow)
+
+    def holdings(self, outcome: Outcome) -> Holdings:
+        if not self.has_memory:
+            return super().holdings(outcome)
+        after, prices = outcome.result.after, self._store_prices(outcome)
+        return self.memory.holdings(GridDay.of(outcome.today), after, prices)
+
+    def _store_prices(self, outcome: Outcome) -> Array:
+        """(copies, periods, stores): the prices that a day adds to the stores' past."""
+        return outcome.result.trader_prices[..., self.case.of_stores]
 
     def curve(self, low: Array, high: Array) -> Offers:
         """The offer from `low` at no output to `high` at full, both (copies, periods or 1, units)."""
@@ -237,7 +315,16 @@ class DayAhead(Game):
 
     def make_offers(self, today: Day, values: Mapping[str, Array]) -> Offers:
         """The day-ahead offers that `values` make `today`. The arguments are those of `play`."""
-        return self.supply.offers(values, GridDay.of(today).capacity)
+        offers = self.supply.offers(values, GridDay.of(today).capacity)
+        return self._with_stores(offers, today, values, DAY_AHEAD)
+
+    def _with_stores(
+        self, offers: Offers, today: Day, values: Mapping[str, Array], market: Market
+    ) -> Offers:
+        if not self.storage:
+            return offers
+        prices = self.storage.prices(values, market, worth_on(GridDay.of(today)))
+        return self.storage.within(offers, *prices)
 
     def at_costs_of(self, today: Day, offers: Offers) -> Offers:
         """`offers` that were made at the usual costs, moved with `today`'s.
@@ -257,7 +344,9 @@ class DayAhead(Game):
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today = GridDay.of(today)
         offers = self.at_costs_of(today, self.make_offers(today, values))
-        cleared = self.auction.clear(offers, today.levels, today.cost_change)
+        cleared = self.auction.clear(
+            offers, today.levels, today.cost_change, state_on(today), today.capacity
+        )
         return Outcome(today, cleared.daily_surplus, cleared)
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
@@ -266,20 +355,50 @@ class DayAhead(Game):
         return {
             "energy": self.by_agent(cleared.daily_traded * self.case.sides),
             "price": self.agent_mean(np.einsum("ctu->cu", cleared.trader_prices))
-            / self.case.periods,
+            / self.step_periods,
             "system_price": cleared.solved.system_price.mean(axis=1, keepdims=True),
             "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
         }
 
-    def least_cost(self, today: Day) -> Array:
-        today = GridDay.of(today)
-        return self._least_cost(self.auction, today.levels, today.capacity, today.cost_change)
+    def _auction(self, congestion: str, constraints: Any) -> DayAheadAuction:
+        engine, scenario = self.options.engine, self.scenario
+        return DayAheadAuction(
+            self.case, congestion, "uniform", engine, scenario.shares, scenario.most, constraints
+        )
 
-    def _least_cost(
-        self, auction: DayAheadAuction, levels: Array, capacity: Array, change: Array | None = None
-    ) -> Array:
-        best = auction.clear(truthful(self.case, capacity, change), levels, change)
-        return best.cost + best.reserve_cost + self.case.shortage_price * best.solved.total_shed
+    @cached_property
+    def _idle(self) -> DayAheadAuction:
+        return self._auction(self.options.congestion, None)
+
+    @cached_property
+    def _planner(self) -> DayAheadAuction:
+        """What finds the best dispatch: an operator that keeps the stores' charge."""
+        return self.auction if self.options.storage == "operator" else self._idle
+
+    def _conditions(self, today: GridDay) -> tuple[Array, Array]:
+        """The demand and the capacity that the day's last auction faces."""
+        return today.levels, today.capacity
+
+    def least_cost(self, today: Day, final: Array | None = None) -> Array:
+        """As `Game.least_cost` of `today`. Stores end with `final` MWh, or else as they began."""
+        today, case = GridDay.of(today), self.case
+        (levels, capacity), change = self._conditions(today), today.cost_change
+        offers = truthful(case, capacity, change)
+        best = self._planner.clear(offers, levels, change, state_on(today), final=final)
+        return best.cost + best.reserve_cost + case.shortage_price * best.solved.total_shed
+
+    def least_costs(self, days: Sequence[Day], outcome: Outcome) -> Array:
+        if not self.memory.by_bidder:
+            return super().least_costs(days, outcome)
+        (today,) = days
+        return self.least_cost(today, outcome.result.after.stored[:1])
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
-        return day_ahead_detail(outcome.result)
+        return self._valued(day_ahead_detail(outcome.result), outcome)
+
+    def _valued(self, detail: dict[str, Array], outcome: Outcome) -> dict[str, Array]:
+        """The `detail`, where a store's marginal cost is the price at which it breaks even."""
+        if worth := worth_on(GridDay.of(outcome.today)):
+            own, (buy, sell) = self.case.of_stores, self.case.stores.break_even(worth.value)
+            detail["marginal_cost"][..., own] = np.where(detail["accepted"][..., own] > 1e-6, sell, buy)
+        return detail

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ..cases.components import rows_of
 from ..cases.day import Day
 from ..core.arrays import Array
 from ..core.errors import InputError, whole
@@ -19,9 +20,10 @@ from .spaces.bids import BidPart
 from .spaces.joint import JointActions, box
 from .spaces.observations import BOUND, ObservationField, ObservationTable
 from .spaces.ownership import Ownership, Plants
-from .spaces.seats import Seats
+from .spaces.seats import OwnStores, Seats
+from .spaces.storage import StoreBids
 
-__all__ = ["Game", "GameOptions", "Outcome", "Plants", "Step", "generators"]
+__all__ = ["Game", "GameOptions", "Holdings", "Outcome", "Plants", "Step", "generators"]
 
 # The first release's names for the methods that a game overrides or calls. Either name works.
 FORMER_NAMES = {
@@ -48,6 +50,21 @@ class Outcome:
     today: Day
     profit: Array
     result: Any
+
+
+class Holdings(NamedTuple):
+    """What a day or a round leaves its units with. Each array is (copies, units).
+
+    Attributes:
+        gained: The MWh that a store has more than before.
+        level: From 0 to 1, how full a store is, or how high the output of a unit with a ramp limit.
+            It is NaN for the others.
+        price: The mean price per MWh at a store's node, or NaN if there was none.
+    """
+
+    gained: Array
+    level: Array
+    price: Array
 
 
 class Step(NamedTuple):
@@ -86,6 +103,9 @@ class Game(ABC):
         observed: What each unit knows. `next_day` and `publish` write to it.
         today: The day that is being played.
         outcome: The last step's outcome, or None after a reset.
+        has_memory: Whether what agents do changes what they can earn on later days or rounds. Such
+            a game gives each day an `elapsed`, and fills in `carry` and `holdings`.
+        storage: How its stores bid, or None if it has none.
     """
 
     Options: ClassVar[type[GameOptions]]
@@ -96,6 +116,8 @@ class Game(ABC):
     currency = ""
     case: Any
     operators: Sequence[Any] = ()  # what clears its auctions
+    has_memory = False
+    storage: StoreBids | None = None
 
     def __init_subclass__(cls) -> None:
         _link_former_names(cls)
@@ -147,6 +169,34 @@ class Game(ABC):
             An array of (copies, agents or 1) for each of `info_keys`.
         """
 
+    def carry(self, outcome: Outcome, tomorrow: Day) -> Day:
+        """`tomorrow`, as it begins after a day's last `outcome`. Like `play`, it changes nothing."""
+        return tomorrow
+
+    def holdings(self, outcome: Outcome) -> Holdings:
+        """What a day's last `outcome` leaves each unit with."""
+        none = np.full(outcome.profit.shape, np.nan)
+        return Holdings(np.zeros(none.shape), none, none)
+
+    def least_costs(self, days: Sequence[Day], outcome: Outcome) -> Array:
+        """(days, periods): `least_cost` of some `days` in a row, in one copy, up to this `outcome`.
+
+        A game with memory plans them together.
+        """
+        return np.concatenate([self.least_cost(day) for day in days])
+
+    def play_day(self, today: Day, joint: Array) -> Outcome:
+        """The last outcome of `today`, with the profit of all its steps. It changes nothing.
+
+        `joint` is (copies, agents, action), or on a discrete grid (copies, agents, steps).
+        """
+        profit = np.zeros(())
+        for step in range(len(self.steps)):
+            values = self.decode(joint if self.grid is None else joint[..., step])
+            outcome = self.play(today, step, values)
+            today, profit = outcome.today, profit + outcome.profit
+        return Outcome(today, profit, outcome.result)
+
     def set_up(
         self,
         plants: Plants,
@@ -169,6 +219,10 @@ class Game(ABC):
         o, units = self.options, len(plants.names)
         self.plants = plants.owned_by(o.owners) if o.owners else plants
         self.rules = {**rules, "case_name": self.case.name, "rounds_per_day": self.rounds_per_day}
+        self.rules["has_memory"], storing = self.has_memory, None
+        if storage := self.storage:
+            steps = [storage.parts(step) for step in steps]
+            storing = storage.place if storage.by_bidder else None
         self.ownership = owned = Ownership(self.plants, self.agent_prefix, o.strategic, o.firms)
         self.agents, self.agent_names = owned.agents, owned.names
         self.slots, self.capacity = owned.slots, owned.capacity
@@ -176,7 +230,7 @@ class Game(ABC):
         self.reward_scale: float = o.reward_scale or 1 / (size * typical_margin)
         self.max_cycles: int = o.max_cycles or self.episode_days * self.rounds_per_day * len(steps)
 
-        self._joint = joint = JointActions(steps, self.slots, units, periods, o.discrete)
+        self._joint = joint = JointActions(steps, self.slots, units, periods, o.discrete, storing)
         self.action_space, self.offers, self.grid = joint.space, joint.offers, joint.grid
         self.steps, self.roles = tuple(tuple(step) for step in steps), joint.offers.roles
 
@@ -231,7 +285,14 @@ class Game(ABC):
             grid=self.grid,
             fields=self.observed.slices,
             scales={name: scale[slots] for name, scale in self.observed.scales.items()},
+            stores=self._stores_in(slots),
         )
+
+    def _stores_in(self, slots: Array) -> OwnStores | None:
+        if not self.storage or not (own := slots >= self.storage.place.start).any():
+            return None
+        table = rows_of(self.storage.stores, slots[own] - self.storage.place.start)
+        return OwnStores(own, table, self.storage.by_bidder, self._joint.store_grid)
 
     def reset(self, rngs: Sequence[np.random.Generator] | None = None) -> Step:
         """Begins an episode, and returns its first observations.
@@ -270,7 +331,7 @@ class Game(ABC):
         """A twin whose `play` uses the compiled engine, or itself where that is no gain."""
         if self.options.engine == "compiled":
             return self
-        options = dict(self.options) | {"case": self.case, "engine": "compiled"}
+        options = dict(self.options) | {"case": getattr(self, "source", self.case), "engine": "compiled"}
         for name in ("demand", "column"):
             options.pop(name, None)  # the case has it
         try:

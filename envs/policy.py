@@ -197,6 +197,8 @@ class Lineup:
         for (policy, _), seats, own in zip(
             self.groups, self.seats, rng.spawn(len(self.groups)), strict=True
         ):
+            if hasattr(policy, "foresee"):  # only perfect foresight asks for the game itself
+                policy.foresee(game)
             if hasattr(policy, "start") and not any(policy is kept for kept in keep):
                 policy.start(seats, own)
 

@@ -10,7 +10,7 @@ from .game import Outcome
 from .match import Match
 from .options import GameOptions
 from .spaces.bids import BidPart
-from .spaces.grid_fields import write_day, write_plants
+from .spaces.grid_fields import write_day
 from .two_settlement import ScheduledDay, TwoSettlement, TwoSettlementOptions
 
 __all__ = ["RealTime", "RealTimeOptions"]
@@ -46,7 +46,7 @@ class RealTime(TwoSettlement):
         super().__init__(name, copies, **options)
         # The policies have a DayAhead-v0 of their own, so that any agent trained there fits.
         shared = {key: getattr(self.options, key) for key in DayAheadOptions.model_fields}
-        shared |= {"case": self.case, "discrete": False, "demand": None, "column": None}
+        shared |= {"case": self.source, "discrete": False, "demand": None, "column": None}
         ahead = DayAhead("DayAhead-v0", copies, **shared)
         ahead.scenario, ahead.auction = self.scenario, self.auction
         self.ahead = Match(ahead, [], self.options.day_ahead)
@@ -57,20 +57,30 @@ class RealTime(TwoSettlement):
 
     def start_episode(self, seeded: bool) -> None:
         self.ahead.reset(self.rngs if seeded else None)
-        write_plants(self.observed, self.supply)
+        self._write_plants()
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
         self.settled = self.cleared  # the next day's auction is about to replace it
         return super().publish(outcome, step)
 
     def next_day(self) -> Day:
+        ahead = self.ahead.game
+        if self.has_memory and self.outcome:
+            # The next day starts from where real time left things, and not from the schedule.
+            ahead.today = GridDay.of(ahead.today, **self.outcome.result.after._asdict())
+            self.memory.write(ahead.observed, ahead.today)
+            seen = ahead.observed.view(ahead.slots)
+            self.ahead.last = self.ahead.last._replace(observations=seen)
         self.ahead.step()
-        outcome = self.ahead.game.outcome
+        outcome = ahead.outcome
         assert outcome
-        write_day(self.observed, self.case, GridDay.of(outcome.today), self.scenario.shares)
+        today = GridDay.of(outcome.today)
+        write_day(self.observed, self.case, today, self.scenario.shares)
+        self.memory.write(self.observed, today)
         self._open_real_time(outcome)
         return ScheduledDay.after(outcome.today, outcome.result)
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         result = outcome.result
-        return real_time_detail(self.settled, result) | {"period_profit": result.surplus}
+        detail = self._valued(real_time_detail(self.settled, result), outcome)
+        return detail | {"period_profit": result.surplus}

@@ -14,8 +14,9 @@ from ..markets.day_ahead import Clearing, DayAheadAuction
 from ..markets.offers import Offers
 from ..markets.real_time import RealTimeAuction, Redispatch, truthful_dec
 from .day_ahead import DayAhead, DayAheadOptions
-from .display.detail import day_ahead_detail, real_time_detail
+from .display.detail import real_time_detail
 from .game import Outcome
+from .memory import state_on
 from .options import GameOptions
 from .spaces import bids
 from .spaces.bids import BidPart
@@ -57,6 +58,8 @@ class ScheduledDay(GridDay):
         offer_step_mw: (copies, periods or 1, units, steps) MW at which prices step up, or None.
             Its leading axes may have length 1.
         offer_step_rise: The rise per MWh at each of those steps, or None.
+        cycled: (copies, periods, stores) MW that each was to both draw and deliver, or None.
+        store_prices: (copies, periods, stores) the day-ahead prices per MWh at their nodes.
     """
 
     position: Array
@@ -65,6 +68,8 @@ class ScheduledDay(GridDay):
     offer_capacity: Array
     offer_step_mw: Array | None = None
     offer_step_rise: Array | None = None
+    cycled: Array | None = None
+    store_prices: Array | None = None
 
     @classmethod
     def after(cls, today: Day, cleared: Clearing) -> "ScheduledDay":
@@ -78,6 +83,8 @@ class ScheduledDay(GridDay):
             offer_capacity=offers.capacity,
             offer_step_mw=offers.step_mw,
             offer_step_rise=offers.step_rise,
+            cycled=cleared.cycled,
+            store_prices=cleared.trader_prices[..., cleared.case.of_stores],
         )
 
     @property
@@ -96,6 +103,7 @@ class TwoSettlement(DayAhead):
     output, and the DEC curve. A lower DEC bid asks for more. The first step of a day reads only the
     day-ahead numbers, and the second only these four. In real time, the discrete grid is n INC
     mark-ups times n DEC mark-downs. A buyer's INC is to buy more, and its DEC to buy less.
+    A store's two numbers in each curve are for charging and for discharging.
 
     ## Observation
 
@@ -134,6 +142,7 @@ class TwoSettlement(DayAhead):
             scenario.shares,
             scenario.most,
             o.constraints,
+            o.storage,
         )
         self.operators.append(self.balancing.operator)
         market = {
@@ -142,7 +151,8 @@ class TwoSettlement(DayAhead):
         self.in_real_time = [bids.INC in map(market.get, roles) for roles in self.steps]
 
     def _surprises(self) -> Surprises:
-        return Surprises(self.options.surprises, self.options.forecast_error)
+        periods = self.case.periods if self.case.actuals.periods else 0
+        return Surprises(self.options.surprises, self.options.forecast_error, periods)
 
     def bid_parts(self) -> list[dict[str, BidPart]]:
         (low, high), price, sides = self.cost_ends, self.supply.price, self.case.sides
@@ -173,12 +183,19 @@ class TwoSettlement(DayAhead):
             ahead = super().play(today, step, values)
             return Outcome(ScheduledDay.after(today, ahead.result), ahead.profit, ahead.result)
         today = ScheduledDay.of(today)
-        inc = self.at_costs_of(today, self.curve(values["inc_low"], values["inc_high"]))
-        dec = self.at_costs_of(today, self.curve(values["dec_low"], values["dec_high"]))
+        inc, dec = (self._curves(today, values, market) for market in (bids.INC, bids.DEC))
+        (levels, capacity), change, state = today.actual, today.cost_change, state_on(today)
         result = self.balancing.clear(
-            today.position, today.offers, inc, dec, *today.actual, today.cost_change
+            today.position, today.offers, inc, dec, levels, capacity, change, state, today.cycled
         )
         return Outcome(today, self._daily(result.surplus), result)
+
+    def _curves(self, today: Day, values: Mapping[str, Array], market: bids.Market) -> Offers:
+        line = self.curve(values[f"{market.name}_low"], values[f"{market.name}_high"])
+        return self.at_costs_of(today, self._with_stores(line, today, values, market))
+
+    def _store_prices(self, outcome: Outcome) -> Array:
+        return outcome.today["store_prices"]
 
     def _daily(self, hourly: Array) -> Array:
         return np.einsum("ctu->cu", hourly) * self.case.period_hours
@@ -222,21 +239,13 @@ class TwoSettlement(DayAhead):
         return super().publish(day_ahead, 0)
 
     @cached_property
-    def _nodal(self) -> DayAheadAuction:
-        o, scenario = self.options, self.scenario
-        return DayAheadAuction(
-            self.case,
-            engine=o.engine,
-            shares=scenario.shares,
-            most=scenario.most,
-            constraints=o.constraints,
-        )
+    def _planner(self) -> DayAheadAuction:
+        return self._auction("nodal", self.options.constraints)
 
-    def least_cost(self, today: Day) -> Array:
-        today = GridDay.of(today)
-        return self._least_cost(self._nodal, *today.actual, today.cost_change)
+    def _conditions(self, today: GridDay) -> tuple[Array, Array]:
+        return today.actual
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         if isinstance(outcome.result, Clearing):
-            return day_ahead_detail(outcome.result)
-        return real_time_detail(self.cleared, outcome.result)
+            return super().detail(outcome)
+        return self._valued(real_time_detail(self.cleared, outcome.result), outcome)

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -40,6 +40,8 @@ __all__ = [
 BUILT_IN = Path(configs.__file__).parent
 LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it
 PolicySpec = str | dict[str, Any]
+Days = Annotated[int, Field(ge=1)] | Literal["all"]
+FirstScored = int | Annotated[float, Field(gt=0, lt=1)] | dt.date | None
 
 
 class Task(Schema):
@@ -65,7 +67,7 @@ class Task(Schema):
     """In a benchmark, each policy also plays the largest agent while each plays the others."""
     search_days: int | None = Field(None, ge=0)
     """In place of the benchmark's `search_days`."""
-    scoring_from: int | dt.date | None = None
+    scoring_from: FirstScored = None
     """In place of the benchmark's `scoring_from`."""
 
     def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
@@ -86,7 +88,7 @@ class Task(Schema):
         return make_game(self.env, copies, **options)
 
     @property
-    def first_scoring_day(self) -> int | dt.date | None:
+    def first_scoring_day(self) -> FirstScored:
         """The date or number of the day on which scoring begins, or None for every fourth week."""
         return self.scoring_from
 
@@ -139,8 +141,9 @@ class Benchmark(Schema):
     """Names, `"module:Class"`, agent folders, or tables with `name`, `label` and arguments."""
     seeds: int = Field(5, ge=1, le=10_000)
     """How many seeds each policy has on each task, counted from the config's `seed`."""
-    scoring_days: int = Field(30, ge=1)
-    """The held-out days that each job plays after its training."""
+    scoring_days: Days = 30
+    """The held-out days that each job plays after its training. `"all"` plays each of them once, in
+    order, as one episode."""
     search_days: int | None = Field(None, ge=0)
     """How many of those are searched for best replies. 0 turns the search off. By default all, but
     with added `constraints` 3, and in `train` 0.
@@ -154,9 +157,9 @@ class Benchmark(Schema):
     """By default, the config itself. What a task leaves out comes from the top of the config."""
     only: Names = ()
     """The names of the tasks to run. By default, all of them."""
-    scoring_from: int | dt.date | None = None
-    """A date or a day's number: train before it, and score from it on. By default, every fourth
-    week is for scoring.
+    scoring_from: FirstScored = None
+    """A date, a day's number, or a share of the days such as 0.75: train before it, and score from
+    it on. By default, every fourth week is for scoring.
     """
 
 
@@ -179,7 +182,7 @@ class Config(Task):
     """The policies, tasks and scoring of `gridbid benchmark`. `gridbid train` scores by it too."""
 
     @property
-    def first_scoring_day(self) -> int | dt.date | None:
+    def first_scoring_day(self) -> FirstScored:
         """The config's own `scoring_from`, or else its benchmark's."""
         return self.benchmark.scoring_from if self.scoring_from is None else self.scoring_from
 

@@ -9,10 +9,12 @@ import pandas as pd
 from ..cases.case import Case
 from ..cases.components import Buyers
 from ..core.arrays import Array
-from ..core.errors import warn, whole
+from ..core.errors import InputError, warn, whole
+from ..envs.arbitrage import Arbitrage
 from ..envs.game import Game
 from ..envs.policy import PolicyLike
 from .record import Record
+from .scoring.episodes import best_over, earned_over, episodes_of, foreseen
 from .scoring.search import CANDIDATES, PlayedDay, best_replies, constant_actions, payoffs
 from .support.console import progress
 
@@ -22,7 +24,9 @@ __all__ = [
     "collusion_index",
     "consumer_cost",
     "efficiency",
+    "emissions",
     "exploitability",
+    "foresight_share",
     "markup",
     "price",
     "profit",
@@ -66,8 +70,11 @@ def profit(record: Record, agents: Agents = None) -> float:
 def price(record: Record) -> float:
     """The demand-weighted mean day-ahead price per MWh in `record`.
 
-    In curtailment it is that of the last accepted bid, weighted by the volume to cut.
+    In curtailment it is that of the last accepted bid, weighted by the volume to cut. With no
+    demand, as in `Arbitrage-v0`, it is the plain mean.
     """
+    if "demand" not in record.arrays:
+        return float(np.nanmean(record["system_price"]))
     return _ratio((record["system_price"] * record["demand"]).sum(), record["demand"].sum())
 
 
@@ -99,6 +106,23 @@ def shed(record: Record) -> float:
     return _per_day(record, "shed")
 
 
+def emissions(record: Record) -> float:
+    """The CO₂ that the generators in `record` emit, in tonnes a day."""
+    return _per_day(record, "emissions")
+
+
+def foresight_share(record: Record) -> float:
+    """The profit in a `record` of `Arbitrage-v0`, over that of perfect foresight on the same days.
+
+    Raises:
+        InputError: If it is of another game.
+    """
+    if not isinstance(game := record.game, Arbitrage):
+        raise InputError("Perfect foresight bounds only a price taker, as in Arbitrage-v0.")
+    most = sum(foreseen(game, episode, 0.0) for episode in episodes_of(record.plays))
+    return _ratio(record.profit.sum(), most)
+
+
 def welfare(record: Record) -> float:
     """The value of all that is consumed in `record`, less all true costs, in money a day.
 
@@ -120,7 +144,8 @@ def efficiency(record: Record) -> float:
     if isinstance(case, Case) and case.buyers.names:
         if not case.loads.levels.any():
             return _ratio(actual, least)
-        wanted = _most_value(case.buyers) * case.periods * case.period_hours
+        periods = record.game.rules["periods"] * record.game.rounds_per_day
+        wanted = _most_value(case.buyers) * periods * case.period_hours
         least, actual = least + wanted, actual + wanted
     return _ratio(least, actual)
 
@@ -169,9 +194,11 @@ class Findings(NamedTuple):
 
 
 def _sample(record: Record, days: int | None) -> list[PlayedDay]:
-    """Evenly spaced, and ending on the last."""
+    """Evenly spaced, and ending on the last. In a game with memory they are the last in a row."""
     total = len(record.plays)
     count = total if days is None else min(whole("days", days) * record.game.rounds_per_day, total)
+    if record.game.has_memory:
+        return record.plays[-count:]
     return [record.plays[total * (i + 1) // count - 1] for i in range(count)]
 
 
@@ -182,7 +209,9 @@ def _truthful(plays: Sequence[PlayedDay], chosen: Sequence[int]) -> list[PlayedD
 
 
 def _earned(game: Game, plays: Sequence[PlayedDay], chosen: Sequence[int]) -> Array:
-    """(days, chosen agents)."""
+    """(days or episodes, chosen agents)."""
+    if game.has_memory:
+        return earned_over(game, plays)[:, chosen]
     return np.array([payoffs(game, play.today, play.actions[None])[0, chosen] for play in plays])
 
 
@@ -193,17 +222,18 @@ def _best_profits(
     candidates: int,
     constants: Sequence[PolicyLike] = (),
 ) -> Array:
-    """(days, groups). The search also starts from each constant policy's actions."""
+    """(days or episodes, groups). The search also starts from each constant policy's actions."""
     starts = [constant_actions(game, policy) for policy in (*CONSTANT_BASELINES, *constants)]
     with progress("Searching for best replies, %", 100) as advance:
-        return best_replies(
-            game, plays, groups, whole("candidates", candidates), starts, lambda x: advance(100 * x)
-        ).profit
+        arguments = game, plays, groups, whole("candidates", candidates), starts
+        if game.has_memory:
+            return best_over(*arguments, lambda x: advance(100 * x))
+        return best_replies(*arguments, lambda x: advance(100 * x)).profit
 
 
-def _gains(record: Record, chosen: Sequence[int], best: Array, earned: Array) -> pd.Series:
-    gains = np.maximum(best - earned, 0).mean(axis=0) * record.game.rounds_per_day
-    return pd.Series(gains, [record.game.agents[i] for i in chosen])
+def _gains(game: Game, chosen: Sequence[int], gains: Array, rounds: int) -> pd.Series:
+    daily = np.maximum(gains, 0).sum(axis=0) / rounds * game.rounds_per_day
+    return pd.Series(daily, [game.agents[i] for i in chosen])
 
 
 def exploitability(
@@ -213,6 +243,8 @@ def exploitability(
     candidates: int = CANDIDATES,
 ) -> pd.Series:
     """A lower bound on each agent's gain from changing only its own offers for a day.
+
+    In a game with memory the change spans each episode, and the search covers the last `days`.
 
     Args:
         record: What was played.
@@ -226,7 +258,7 @@ def exploitability(
     """
     game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
     best = _best_profits(game, plays, [[i] for i in chosen], candidates)
-    return _gains(record, chosen, best, _earned(game, plays, chosen))
+    return _gains(game, chosen, best - _earned(game, plays, chosen), len(plays))
 
 
 def search(
@@ -254,11 +286,12 @@ def search(
     if len(chosen) > 1 and any(play.actions[chosen].any() for play in plays):
         plain_best = _best_profits(game, plain, alone, candidates, constants)
     earned, plain_earned = _earned(game, plays, chosen), _earned(game, plain, chosen)
+    count = len(plays)
     return Findings(
-        exploitability=_gains(record, chosen, best, earned),
-        profit=float(earned.sum(axis=1).mean() * game.rounds_per_day),
-        truthful_profit=float(plain_earned.sum(axis=1).mean() * game.rounds_per_day),
-        truthful_exploitability=float(_gains(record, chosen, plain_best, plain_earned).sum()),
+        exploitability=_gains(game, chosen, best - earned, count),
+        profit=float(earned.sum() / count * game.rounds_per_day),
+        truthful_profit=float(plain_earned.sum() / count * game.rounds_per_day),
+        truthful_exploitability=float(_gains(game, chosen, plain_best - plain_earned, count).sum()),
     )
 
 
@@ -320,8 +353,13 @@ def summary(record: Record, agents: Agents = None) -> dict[str, float]:
     """Eight measures of `record` that need no search, by the names of their functions.
 
     `profit` and `markup` are those of `agents`, by default all. `price`, `consumer_cost`,
-    `efficiency`, `balancing_cost`, `shed` and `welfare` are the whole market's.
+    `efficiency`, `balancing_cost`, `shed` and `welfare` are the whole market's. It adds `emissions`
+    where the case has any, and `foresight_share` in `Arbitrage-v0`.
     """
+    if isinstance(record.game, Arbitrage):
+        more = {"foresight_share": foresight_share(record)}
+    else:
+        more = {"emissions": emissions(record)} if "emissions" in record.arrays else {}
     return {
         "profit": profit(record, agents),
         "price": price(record),
@@ -331,4 +369,4 @@ def summary(record: Record, agents: Agents = None) -> dict[str, float]:
         "balancing_cost": balancing_cost(record),
         "shed": shed(record),
         "welfare": welfare(record),
-    }
+    } | more

@@ -60,7 +60,7 @@ class Record:
 
     def market_table(self) -> pd.DataFrame:
         """A row per period."""
-        day, period = np.indices(self["demand"].shape)
+        day, period = np.indices(self["system_price" if "system_price" in self.arrays else "demand"].shape)
         columns = {name: v.ravel() for name, v in self.arrays.items() if v.ndim == 2}
         return pd.DataFrame({"day": day.ravel(), "period": period.ravel() + 1, **columns})
 
@@ -136,6 +136,7 @@ class Recorder:
 
     def __init__(self, game: Game, count: int) -> None:
         self.game, self.quick, self.count, self.days = game, game.quickest(), count, 0
+        self.costed = 0  # the days whose least cost is known
         self.record = Record(game, np.zeros((count, len(game.plants.names))), {}, {}, [])
 
     def add(self, profit: Array) -> None:
@@ -143,16 +144,25 @@ class Recorder:
 
         Call it after the day's last step, with that day in `record.plays`.
         """
-        assert self.game.outcome
-        arrays = self.record.arrays
-        least = self.quick.least_cost(self.record.plays[-1].today)
-        for name, values in (self.game.detail(self.game.outcome) | {"least_cost": least}).items():
-            if name not in arrays:
-                kind = float if values[0].size < SMALL_ARRAY else np.float32
-                arrays[name] = np.zeros((self.count, *values.shape[1:]), kind)
-            arrays[name][self.days] = values[0]
+        game = self.game
+        assert game.outcome
+        for name, values in game.detail(game.outcome).items():
+            self._keep(name, self.days, values[:1])
         self.record.profit[self.days] = profit[0]
         self.days += 1
+        # With memory, a day's rounds have a least cost only together.
+        midnight = game.cycles % game.rounds_per_day == 0 or game.cycles >= game.max_cycles
+        if not game.has_memory or midnight or self.days == self.count:
+            days = [play.today for play in self.record.plays[self.costed - self.days :]]
+            self._keep("least_cost", self.costed, self.quick.least_costs(days, game.outcome))
+            self.costed = self.days
+
+    def _keep(self, name: str, first: int, values: Array) -> None:
+        arrays = self.record.arrays
+        if name not in arrays:
+            small = values[0].size * self.game.rounds_per_day < SMALL_ARRAY
+            arrays[name] = np.zeros((self.count, *values.shape[1:]), float if small else np.float32)
+        arrays[name][first : first + len(values)] = values
 
 
 @contextmanager

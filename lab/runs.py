@@ -15,7 +15,7 @@ from .config import Config
 from .record import Record, record
 from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
 from .scoring.learning import train_deep
-from .scoring.measure import days_to_search, is_quick, play_checked, searched
+from .scoring.measure import days_to_search, is_quick, play_checked, scoring_game, searched
 from .support.console import print_table, progress
 from .support.folder import open_folder, save_table
 
@@ -62,19 +62,22 @@ def train(config: Config, out: Path | None = None) -> Path:
     """
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
-    days, seed = config.benchmark.scoring_days, config.seed
-    truthful = _started(config, "truthful", days, seed, weeks="scoring")
+    game, days = scoring_game(config, config.benchmark.scoring_days, engine=config.train.engine)
+    seed, scoring = config.seed, {"weeks": "scoring"}
+    if config.benchmark.scoring_days == "all":
+        scoring["start_day"] = game.options.start_day
+    truthful = _started(config, "truthful", days, seed, **scoring)
     who = config.under_study(truthful.game)
     for caution in before_playing(config, days, seed):
         warn(caution)
     folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=[seed])
-    with progress(f"Training {config.train.algorithm}, days", config.train.days) as advance:
+    with progress(f"Training {config.train.algorithm}, days", config.train.days_in(game)) as advance:
         actor, curve = train_deep(config, seed, advance, folder)
     actor.save(folder / "agent")
     save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
     with progress("Playing, days", days) as advance:
         played, gaps = play_checked(
-            _started(config, actor, days, seed, weeks="scoring"), days, advance
+            _started(config, actor, days, seed, **scoring), days, advance
         )
     played.save(folder)
     results = _beside_truthful(config, played, _play(truthful, days), gaps)

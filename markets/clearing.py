@@ -94,7 +94,9 @@ class Clearing(Trades):
         """(periods, traders) money per hour: `profit`, buyers' value less payment, and `store_profit`."""
         if not self.buying and not self.storing:
             return self.profit
-        of_buyers = self.case.buyers.value(self.bought) - self.buyer_payments
+        of_buyers = self.bought
+        if self.buying:
+            of_buyers = self.case.buyers.value(self.bought) - self.buyer_payments
         return np.concatenate([self.profit, of_buyers, self.store_profit], axis=-1)
 
     @property

@@ -19,9 +19,9 @@ from .dispatch.operator import Operator
 from .dispatch.parts import PARTS
 from .offers import Offers, checked_offers, truthful
 from .pricing import pricing_rule
-from .state import Limits, State, day_limits, period_by_period, storage_rule, valued_bids
+from .state import Limits, State, day_limits, period_by_period, storage_rule
 
-__all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels", "store_prices"]
+__all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels", "store_prices", "usual_prices"]
 
 CONGESTION = tuple(PARTS)
 
@@ -125,15 +125,16 @@ class DayAheadAuction:
                 )
         return self._within(offers, levels, limits, boundary, cost_change, state)
 
-    def idle_prices(self, levels: Array, capacity: Array, cost_change: Array | None) -> Array:
-        """(copies, periods, traders) prices per MWh at true costs, with stores idle and no ramp limits.
+    def idle(self, levels: Array, capacity: Array, cost_change: Array | None) -> Clearing:
+        """The market at true costs, with stores idle and no ramp limits.
 
-        They stand in for the past when a market opens. The arguments are as those of `clear`.
+        Its prices stand in for the past when a market opens. `levels`, `capacity` and
+        `cost_change` are shaped as in `clear`.
         """
         offers = truthful(self.case, capacity, cost_change)
         most = capacity * (np.array(self.case.kinds) != "store")
         least = np.minimum(self.case.traders.min_mw, most) * (np.array(self.case.kinds) != "store")
-        return self._quick._within(offers, levels, Limits(least, most)).trader_prices
+        return self._quick._within(offers, levels, Limits(least, most))
 
     def _within(
         self,
@@ -256,7 +257,7 @@ def clear(
             if after is None
             else after.trader_prices
         )
-        prices = valued_bids(case, past[..., case.of_stores].mean(axis=-2, keepdims=True))
+        prices = case.stores.break_even(past[..., case.of_stores].mean(axis=-2, keepdims=True))
     batch = checked_offers(case, offers, periods, available, bids, prices)
     state = after.after if after else None
     result = replace(auction.clear(batch, levels, change, state, available), available=available)
@@ -292,7 +293,23 @@ def _past_prices(auction: DayAheadAuction, day: int, levels: Array, own_demand: 
     case = auction.case
     if own_demand and day:
         day, levels = day - 1, case.loads.levels[day - 1][None]
-    return auction.idle_prices(levels, case.trader_capacity_on(day), case.cost_change_on(day))[0]
+    idle = auction.idle(levels, case.trader_capacity_on(day), case.cost_change_on(day))
+    return idle.trader_prices[0]
+
+
+@lru_cache(maxsize=8)
+def usual_prices(case: Case, node: str | None = None) -> Array:
+    """(days, periods) prices per MWh at a `node` of `case`, at true costs, with stores idle and no ramps.
+
+    By default they are the mean over the nodes, weighted by load.
+    """
+    at = None if node is None else case.node_names.index(one_of("node", node, case.node_names))
+    auction, prices = DayAheadAuction(case, engine="compiled"), []
+    for days in np.array_split(np.arange(case.days), -(-case.days // 32)):
+        conditions = case.trader_capacity_on(days), case.cost_change_on(days)
+        solved = auction.idle(case.loads.levels[days], *conditions).solved
+        prices.append(solved.system_price if at is None else solved.prices[..., at])
+    return np.concatenate(prices).round(2)
 
 
 def _has_copies(offers: Offers) -> bool:

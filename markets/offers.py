@@ -88,23 +88,19 @@ class Offers:
         """Splits (..., units) `mw` among the blocks: all units' first blocks, then their second..."""
         if not self.steps:
             return mw
-        edges = np.moveaxis(self.step_mw, -1, 0)
-        below = [np.minimum(mw, edge) for edge in edges] + [mw + 0 * edges[0]]
+        edges = [self.step_mw[..., step] for step in range(self.steps)]
+        below = [np.minimum(mw, edge) for edge in edges] + [mw]
         return side_by_side([below[0], *(upper - lower for lower, upper in pairwise(below))])
 
     def lines(self) -> tuple[Array, Array]:
         """Each block's own a and b, in the order of `by_block`."""
         if not self.steps:
             return self.a, self.b
-        edges, rises = (
-            np.moveaxis(self.step_mw, -1, 0),
-            np.moveaxis(self.step_rise.cumsum(-1), -1, 0),
-        )
-        starts = [
-            self.a,
-            *(self.a + 2 * self.b * edge + rise for edge, rise in zip(edges, rises, strict=True)),
-        ]
-        return side_by_side(starts), np.tile(self.b, self.steps + 1)
+        starts, risen = [self.a], self.a
+        for step in range(self.steps):
+            risen = risen + self.step_rise[..., step]
+            starts.append(risen + 2 * self.b * self.step_mw[..., step])
+        return side_by_side(starts), np.concatenate([self.b] * (self.steps + 1), axis=-1)
 
     def segments(self, min_mw: Array, limits: Limits | None = None) -> Segments:
         """A batch of offers as one segment for each block, for units that must run at (units,) `min_mw`.

@@ -17,7 +17,6 @@ __all__ = [
     "period_by_period",
     "period_limits",
     "storage_rule",
-    "valued_bids",
 ]
 
 STORAGE = ("operator", "bidder")  # who keeps a store's charge
@@ -61,15 +60,6 @@ def storage_rule(storage: str, case: Case, constraints: object) -> bool:
             'Added constraints are on a whole day, and storage="bidder" clears a period at a time.'
         )
     return in_turn and case.has_state
-
-
-def valued_bids(case: Case, value: Array) -> tuple[Array, Array]:
-    """The prices per MWh at which the stores of `case` break even: to buy, and to sell.
-
-    `value` is (..., stores): what a stored MWh is worth. So are the two results.
-    """
-    stores = case.stores
-    return value * stores.charge_efficiency, value / stores.discharge_efficiency + stores.wear_cost
 
 
 def _offered(case: Case, offered: Array, copies: int, periods: int) -> Limits:

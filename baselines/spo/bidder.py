@@ -88,13 +88,13 @@ class Spo(MarketBidder):
             for m, strategies in self.strategies.items()
             for k in NOTES
         }
-        return notes | {"failed_fits": np.full(len(self.capacity), self.failed_fits)}
+        return self._by_slot(notes | {"failed_fits": np.full(len(self.capacity), self.failed_fits)})
 
     def act(self, observations: Array) -> Array:
         """(copies, agents, features) observations to (copies, agents, *action shape) actions."""
         seats, offers = self.seats, self.seats.offers
         self.open, self.load = self._open(observations), self._load(observations)
-        if "curtailment" in self.strategies:
+        if "day_ahead" not in self.strategies and "inc" not in self.strategies:
             self.weekday = np.zeros(len(self.load), int)
         else:
             self.weekday = np.rint(self._read(observations, "weekday")[:, 0, 0]).astype(int)
@@ -116,7 +116,7 @@ class Spo(MarketBidder):
                         shift = shift * self.capacity[:, None] / np.maximum(volume, 1e-6)
                     for role in roles:
                         values[copy, ..., role][self.used] += shift
-        return seats.submit(values, observations)
+        return seats.choose(self._with_stores(offers.actions(values), observations), observations)
 
     def learn(self, rewards: Array, observations: Array) -> None:
         """Remembers the last step's prices and volumes, and reinforces the families that it drew.

@@ -45,7 +45,7 @@ class SpoImpact(MarketBidder):
         """
         super().start(seats, rng)
         self.size = np.maximum(self.capacity, 1e-6)[:, None]
-        if self.form == "quantity" and "withheld" in seats.offers.roles:
+        if self.form == "quantity" and "withheld" in seats.offers.roles and self.used.any():
             # Its one number is no price, but it is chosen in the same way.
             self.prices_in["day_ahead"] = [seats.offers.roles.index("withheld")]
             self.markets = {"day_ahead": MARKETS["day_ahead"]} | self.markets
@@ -64,7 +64,7 @@ class SpoImpact(MarketBidder):
         for market, strategies in self.strategies.items():
             notes[f"{market}_expected_profit"] = strategies[0].expected_profit * self.energy
             notes[f"{market}_expected_gain"] = strategies[0].expected_gain * self.energy
-        return notes
+        return self._by_slot(notes)
 
     def act(self, observations: Array) -> Array:
         """(copies, agents, features) observations to (copies, agents, *action shape) actions."""
@@ -80,9 +80,10 @@ class SpoImpact(MarketBidder):
                 chosen = self.strategies[market][copy].choose(self.load[copy], self.rng)
                 for i, role in enumerate(self._roles(market)):
                     self.actions[copy, ..., role][self.used] = chosen[..., i]
+        self.actions = self._with_stores(self.actions, observations)
         if seats.grid is None:
             return self.actions.reshape(*self.actions.shape[:2], -1).copy()
-        choices = seats.submit(seats.offers.values(self.actions), observations)
+        choices = seats.choose(seats.offers.actions(seats.offers.values(self.actions)), observations)
         self.actions = seats.grid[choices][:, :, None, None]  # a firm's units share one choice
         return choices
 

@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...envs.spaces import bids
 from ...envs.spaces.seats import Seats
 from ..simple import Bidder
+from ..storage import ForecastOptimiser
 
 
 class MarketView(NamedTuple):
@@ -46,7 +47,8 @@ class MarketBidder(Bidder):
     """A base for policies in which each unit bids for itself, one market at a time.
 
     In a market that it does not know, it is truthful. It plays a buyer as a seller at minus the
-    price, so `seats` has buyers' prices negated.
+    price, so `seats` has buyers' prices negated. A store is played by `ForecastOptimiser`, with a
+    GAMLSS forecast.
 
     Attributes:
         sides: (units,) -1 for each buyer, and otherwise 1.
@@ -56,6 +58,11 @@ class MarketBidder(Bidder):
     def start(self, seats: Seats, rng: np.random.Generator) -> None:
         """Keeps `seats` and `rng`, and finds the markets of the game."""
         self.used, self.form = seats.units >= 0, seats.rules.get("action")
+        self.planner = ForecastOptimiser("gamlss") if seats.keeping.any() else None
+        if self.planner:
+            self.planner.start(seats, rng)
+        if seats.stores:
+            self.used &= ~seats.stores.slots
         sides = np.broadcast_to(seats.offers.signs, seats.offers.truthful.shape).min(axis=(2, 3))
         if "buyer" in seats.fields and seats.cost_ends is not None:
             prices = {
@@ -73,8 +80,27 @@ class MarketBidder(Bidder):
         offers, self.sides = seats.offers, sides[self.used]
         self.capacity = seats.capacity[self.used]
         self.prices_in = {name: offers.prices_in(view.market) for name, view in MARKETS.items()}
-        self.markets = {name: view for name, view in MARKETS.items() if self.prices_in[name]}
+        self.markets = {name: view for name, view in MARKETS.items() if self.prices_in[name] and self.used.any()}
         self.block_ends = [i for i, kind in enumerate(offers.types) if kind == bids.BLOCK_END]
+
+    def new_episode(self) -> None:
+        """Tells the planner of the stores, if there is one."""
+        if self.planner:
+            self.planner.new_episode()
+
+    def _with_stores(self, actions: Array, observations: Array) -> Array:
+        """(copies, agents, slots, periods, roles) `actions`, with those of any stores filled in."""
+        if not self.planner:
+            return actions
+        seats = self.planner.seats
+        planned = seats.actions(self.planner.values(observations), observations)
+        return np.where(seats.keeping[..., None, None], planned, actions)
+
+    def _by_slot(self, notes: dict[str, Array]) -> dict[str, Array]:
+        """The (units,) `notes`, with NaN for each store."""
+        own = self.used[self.seats.units >= 0]
+        place = np.maximum(np.cumsum(own) - 1, 0)
+        return {k: np.where(own, v[place], np.nan) for k, v in notes.items() if own.any()}
 
     def observed_prices(self, market: str, observations: Array) -> Array:
         """(copies, units, periods): the prices per MWh that the last step published."""
@@ -100,6 +126,8 @@ class MarketBidder(Bidder):
 
     def _load(self, observations: Array) -> Array:
         """(copies, periods): demand, or the volume to cut, in MW."""
+        if not self.markets:
+            return np.zeros((len(observations), 0))
         field = "volume" if "curtailment" in self.markets else "demand"
         return self._read(observations, field)[:, 0]
 

@@ -10,9 +10,9 @@ from ...core.files import read_bytes
 from ...core.schema import validate
 from ..case import Case
 from ..settings import CaseSettings
-from ..tables.csv_files import make_table, read_table
+from ..tables.csv_files import make_table, read_table, table_of_records
 from ..tables.series import TIME
-from ..tables.table import NOTES, Table, key, table_of
+from ..tables.table import NOTES, Table, key
 from ..tables.text import detect, read_toml
 from ..tables.workbook import read_sheets
 from .build import build_case
@@ -176,11 +176,7 @@ def case_from_tables(
     }
 
     def read(kind: str, required: Sequence[str]) -> Table:
-        header = list(dict.fromkeys(column for record in records[kind] for column in record))
-        rows = table_of(
-            kind, header, ([r.get(c) for c in header] for r in records[kind]), problems
-        ).rows
-        return make_table(kind, [(1, list(map(str, header))), *rows], required, problems, checked)
+        return table_of_records(kind, records[kind], required, problems, checked)
 
     return build_case(
         name, _tables(records, read, problems, "There is no table {}"), checked, problems

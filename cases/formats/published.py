@@ -1,6 +1,5 @@
 """Price and demand files as operators publish them, with a column or a set of rows for each series."""
 
-import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +12,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, Problems, some_of, warn
 from ...core.schema import validate
 from ..tables.cells import NUMBER, tidy_number
-from ..tables.csv_files import make_table, read_table
+from ..tables.csv_files import make_table, read_table, table_of_records
 from ..tables.series import TIME, TOTAL, Series, read_demand, read_series
 from ..tables.table import Spelling, Table, key
 from ..tables.times import time_columns
@@ -55,11 +54,12 @@ class _Offered(NamedTuple):
     rows: Array
 
 
-def read_prices(path: str | os.PathLike[str], column: str | None = None, **spelling: Any) -> Series:
+def read_prices(path: Any, column: str | None = None, **spelling: Any) -> Series:
     """Prices from a file, as downloaded from SMARD, ENTSO-E, AEMO, ERCOT, CAISO or NYISO, or your own.
 
     Args:
-        path: A CSV file, or a workbook with one sheet of data.
+        path: A CSV file, or a workbook with one sheet of data. Or a pandas Series or DataFrame,
+            with its times in its index or in a column.
         column: Where it has several series: any part of the name that only one of them has.
         **spelling: `encoding`, `decimal`, `date_order` or `timezone`, where the file leaves it open.
 
@@ -75,9 +75,9 @@ def read_prices(path: str | os.PathLike[str], column: str | None = None, **spell
         >>> gridbid.read_prices("prices.csv", column="south").values.tolist()
         [[45.0, 50.0]]
     """
-    table, at = _one_series(
-        Path(path), "price", column, validate(Spelling, spelling, "read_prices")
-    )
+    how = validate(Spelling, spelling, "read_prices")
+    whole = _in_memory(path, how) if hasattr(path, "reset_index") else _read(Path(path), how)
+    table, at = _one_series(whole, "price", column)
     series = read_series(table, table.numbers(at, np.nan, "price"))
     table.problems.raise_any()
     return series
@@ -85,7 +85,7 @@ def read_prices(path: str | os.PathLike[str], column: str | None = None, **spell
 
 def read_total_demand(path: Path, column: str | None, spelling: Spelling) -> Series:
     """As `read_prices(path, column)` under this `spelling`, for (days, periods, 1) MW of demand."""
-    table, at = _one_series(path, "demand", column, spelling)
+    table, at = _one_series(_read(path, spelling), "demand", column)
     series = read_demand(table, [at])
     table.problems.raise_any()
     return series
@@ -96,9 +96,8 @@ def without_nesos(table: Table, headings: list[str]) -> list[str]:
     return [name for name in headings if not (table.has("nd") and NESO.fullmatch(key(name)))]
 
 
-def _one_series(path: Path, kind: str, column: str | None, spelling: Spelling) -> tuple[Table, int]:
+def _one_series(table: Table, kind: str, column: str | None) -> tuple[Table, int]:
     """The rows of the chosen series, with every missing value blank, and its column."""
-    table = _read(path.expanduser(), spelling)
     if not len(table):
         raise InputError(f"{table.source} has no rows.")
     every = _offered(table)
@@ -118,7 +117,15 @@ def _one_series(path: Path, kind: str, column: str | None, spelling: Spelling) -
     return _without_padding(replace(table, rows=rows), missing, kind), at
 
 
+def _in_memory(data: Any, spelling: Spelling) -> Table:
+    frame = data.to_frame("price") if data.ndim == 1 else data
+    if frame.index.dtype.kind not in "iuf":
+        frame = frame.rename_axis("timestamp").reset_index()
+    return table_of_records("prices", frame.to_dict("records"), [TIME], Problems(), spelling)
+
+
 def _read(path: Path, spelling: Spelling) -> Table:
+    path = path.expanduser()
     if path.suffix.lower() in SUFFIXES:
         sheets = {name: rows for name, rows in read_sheets(path).items() if rows}
         # ERCOT has a sheet for each month, each with the same header.

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError, Problems, warn
 from .cells import parse_number
-from .table import Row, Spelling, Table, guard, key, unguard
+from .table import Row, Spelling, Table, guard, key, table_of, unguard
 from .text import read_text
 from .units import is_row_of_units, parse_unit, without_unit
 
@@ -115,6 +116,19 @@ def make_table(
     return _without_forecasts(
         Table(source, header[:width], body, problems, spelling, usual_decimal, units=units)
     )
+
+
+def table_of_records(
+    source: str,
+    records: Sequence[Mapping[Any, Any]],
+    required: Sequence[str],
+    problems: Problems,
+    spelling: Spelling,
+) -> Table:
+    """As `make_table(source, rows, required, problems, spelling)`, for `records` by column."""
+    header = list(dict.fromkeys(column for record in records for column in record))
+    rows = table_of(source, header, ([r.get(c) for c in header] for r in records), problems).rows
+    return make_table(source, [(1, list(map(str, header))), *rows], required, problems, spelling)
 
 
 def _without_forecasts(table: Table) -> Table:

@@ -57,4 +57,6 @@ def _physical(result: Trades) -> dict[str, Array]:
         "welfare": result.welfare,
         "dispatch": result.case.sides * result.traded,
         **({"reserve_cost": result.reserve_cost} if result.case.reserve.names else {}),
+        **({"stored": result.stored} if result.case.stores.names else {}),
+        **({"emissions": result.emissions} if result.case.units.co2_per_mwh.any() else {}),
     }

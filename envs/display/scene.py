@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...cases.case import Case
+from ...cases.prices import PriceCase
 from ...core.arrays import Array
 from ...markets.offers import Offers, supply_curve
 from ..game import Game
@@ -43,7 +44,7 @@ FULL = 3  # the class of a line at its limit
 def scenery(game: Game) -> dict[str, Any]:
     """All that stays the same in a game, in a form that JSON can hold."""
     plants, case = game.plants, game.case
-    scene = {
+    scene: dict[str, Any] = {
         "env": game.name,
         "case": case.name,
         "currency": game.currency,
@@ -53,6 +54,12 @@ def scenery(game: Game) -> dict[str, Any]:
         "technology": plants.technology,
         "strategic": np.isin(np.arange(len(plants.names)), game.slots).tolist(),
     }
+    if storage := game.storage:
+        stores = storage.stores
+        scene["stores"] = {"names": stores.names, "energy_mwh": stores.energy_mwh.tolist()}
+        scene["stores"]["node"] = stores.node.tolist()
+    if isinstance(case, PriceCase):
+        return scene
     if not isinstance(case, Case):
         return scene | {
             "costs": {"a": game.rules["costs"].tolist(), "b": [0.0] * len(plants.names)}

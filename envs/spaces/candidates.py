@@ -20,6 +20,8 @@ def spread_of_offers(seats: Seats, count: int, rng: np.random.Generator) -> Arra
     levels = (np.arange(lines) + rng.random((3, lines)))[..., None] / lines * 1.25 - 0.25
     even, flat, steep = levels * direction
     flat, steep = np.where(top, -1, flat), np.where(top, steep, 0)
+    if seats.keeping.any():  # a store gains by moving its prices either way
+        even = 2 * (levels[0] + 0.25) / 1.25 * np.abs(direction) - np.abs(direction)
     # Best replies often put some numbers at an end of their range, or leave them truthful.
     shape = (max(count - 3 * lines - 3, 0), len(roles))
     mixed = np.where(

@@ -1,5 +1,7 @@
 """What a trader on a grid observes: its plant, the day ahead, and the last results."""
 
+import datetime as dt
+
 import numpy as np
 
 from ...cases.case import Case
@@ -10,9 +12,19 @@ from .observations import ObservationField, ObservationTable
 from .supply import SupplyCurves
 
 
-def grid_fields(case: Case, size: Array, price: float) -> dict[str, ObservationField]:
-    """The fields of `DayAhead-v0`, for traders of (traders,) `size` MW, with `price` reading as 1."""
-    periods = case.periods
+def grid_fields(
+    case: Case, size: Array, price: float, demand: float | None = None, periods: int | None = None
+) -> dict[str, ObservationField]:
+    """The fields of `DayAhead-v0`.
+
+    Args:
+        case: The grid.
+        size: (traders,) MW.
+        price: The price per MWh that reads as 1.
+        demand: The MW that read as 1. By default, the case's peak.
+        periods: How many a step clears. By default, a day's.
+    """
+    periods = periods or case.periods
     kinds = {"buyer": ObservationField(1, 1.0)} if case.buyers.names else {}
     return {
         "capacity": ObservationField(1, float(size[: len(case.unit_names)].max())),
@@ -22,7 +34,7 @@ def grid_fields(case: Case, size: Array, price: float) -> dict[str, ObservationF
         "weekday": ObservationField(1, 6.0),
         "weekend": ObservationField(1, 1.0),
         "season": ObservationField(2, 1.0),
-        "demand": ObservationField(periods, float(case.total_demand.max())),
+        "demand": ObservationField(periods, demand or float(case.total_demand.max())),
         "has_results": ObservationField(1, 1.0),
         "price": ObservationField(periods, price),
         "dispatch": ObservationField(periods, size),
@@ -41,14 +53,26 @@ def write_plants(table: ObservationTable, supply: SupplyCurves) -> None:
         table.write("buyer", supply.sides < 0)
 
 
-def write_day(table: ObservationTable, case: Case, today: GridDay, shares: Array) -> None:
-    """Writes into `table` the calendar and the forecasts. `shares` is (series, loads)."""
-    first, day = case.date(0), today.day[:, None, None]
+def write_calendar(table: ObservationTable, first: dt.date, days: Array) -> None:
+    """Writes into `table` the weekday and any season of (copies,) `days` since the date `first`."""
+    day = days[:, None, None]
     weekday = (first.weekday() + day) % 7
     angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
     table.write("weekday", weekday)
     table.write("weekend", weekday >= 5)
-    table.write("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+    if "season" in table.slices:
+        table.write("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+
+
+def write_clock(table: ObservationTable, period: int, periods: int) -> None:
+    """Writes into `table` the time of day, at the start of this `period` of `periods`."""
+    angle = 2 * np.pi * period / periods
+    table.write("clock", np.array([[np.sin(angle)], [np.cos(angle)]]))
+
+
+def write_day(table: ObservationTable, case: Case, today: GridDay, shares: Array) -> None:
+    """Writes into `table` the calendar and the forecasts. `shares` is (series, loads)."""
+    write_calendar(table, case.date(0), today.day)
     if today.cost_change is not None:
         traders = case.traders
         usual = case.sides * np.array([traders.cost_a, traders.marginal_cost(traders.available_mw)])

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 __all__ = ["ObservationField", "ObservationTable"]
 
 BOUND = 1000.0  # of every scaled value
+ALL = slice(None)
 
 
 class ObservationField(NamedTuple):
@@ -49,13 +50,21 @@ class ObservationTable:
         }
         self.rows = np.zeros((copies, units + 1, ends[-1]), np.float32)
 
-    def write(self, name: str, values: Array | float) -> None:
-        """Sets the field `name`, from `values` in its own units, such as MW.
+    def write(self, name: str, values: Array | float, units: slice = ALL) -> None:
+        """Sets the field `name` of some `units`, from `values` in its own units, such as MW.
 
         They broadcast to (copies, length, units), which is the layout of market results.
         """
-        scaled = np.multiply(values, self._inverse[name], dtype=np.float32)
-        self.rows[:, :-1, self.slices[name]] = scaled.swapaxes(-1, -2)
+        inverse = self._inverse[name]
+        inverse = inverse[:, units] if inverse.size > 1 else inverse
+        scaled = np.multiply(values, inverse, dtype=np.float32)
+        self.rows[:, :-1][:, units, self.slices[name]] = scaled.swapaxes(-1, -2)
+
+    def push(self, name: str, values: Array) -> None:
+        """Moves the field `name` one place on, to end with these (copies, 1, units) `values`."""
+        field = self.rows[:, :-1, self.slices[name]]
+        field[..., :-1] = field[..., 1:]
+        field[..., -1] = values[:, 0] * self._inverse[name]
 
     post = write  # its name in the first release
 

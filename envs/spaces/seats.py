@@ -2,16 +2,36 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from ...cases.stores import Stores
 from ...core.arrays import Array
 from ...core.errors import InputError, one_of
 from .actions import ActionMap
+from .bids import DAY_AHEAD
+from .storage import BUY, NEITHER, ends_of, move_of
 
-__all__ = ["Seats"]
+__all__ = ["OwnStores", "Seats"]
+
+
+class OwnStores(NamedTuple):
+    """The stores among some agents' units.
+
+    Attributes:
+        slots: (agents, slots) whether each unit is a store.
+        table: Their numbers, in the order of those slots.
+        by_bidder: Whether they keep their own charge. Their `Seats.offers` are then moves from
+            -1 to 1, and `Seats.truthful` has their prices.
+        grid: (choices, roles) the action behind each discrete choice of such a store, or None.
+    """
+
+    slots: Array
+    table: Stores
+    by_bidder: bool
+    grid: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +57,7 @@ class Seats:
         scales: By field, the (agents, slots) values that read as 1.
         cost_ends: On a grid, (agents, slots, 2) each unit's true marginal cost or value per MWh, at
             no output and at full output. Otherwise None.
+        stores: Those of the units that are stores, or None if none is.
     """
 
     agents: tuple[str, ...]
@@ -53,6 +74,26 @@ class Seats:
     fields: Mapping[str, slice]
     scales: Mapping[str, Array]
     cost_ends: Array | None = None
+    stores: OwnStores | None = None
+
+    @property
+    def keeping(self) -> Array:
+        """(agents, slots): whether each unit is a store that keeps its own charge."""
+        own = self.stores
+        return own.slots if own and own.by_bidder else np.zeros(self.units.shape, bool)
+
+    @property
+    def asking(self) -> Array:
+        """(agents, slots, 1, roles): the sign of the action that asks for more, or 0 for a quantity."""
+        types = self.offers.types
+        buying = (ends_of(types) == BUY) & np.array([kind.market == DAY_AHEAD for kind in types])
+        return np.where(self.keeping[..., None, None] & buying, -1, 1) * self.offers.directions
+
+    @property
+    def hours(self) -> int:
+        """How many hours of the day the steps tell apart: 1, unless there is a step for each period."""
+        rounds = self.rules["rounds_per_day"] if "clock" in self.fields else 1
+        return int(min(rounds, np.ceil(rounds * self.rules["period_hours"] - 1e-9)))
 
     def read(self, observations: Array, field: str) -> Array:
         """(copies, agents, slots, length): a `field` of `observations` in its own units, such as MW."""
@@ -63,6 +104,40 @@ class Seats:
     def step(self, observations: Array) -> int:
         """Which step of the day these `observations` are for, from 0."""
         return round(float(self.read(observations, "step").flat[0])) if len(self.steps) > 1 else 0
+
+    def period(self, observations: Array) -> int:
+        """Which period of the day these `observations` are for, from 0. It is 0 in a daily game."""
+        if "clock" not in self.fields:
+            return 0
+        sine, cosine = self.read(observations[:1], "clock")[0, 0, 0]
+        rounds = self.rules["rounds_per_day"]
+        return int(round(float(np.arctan2(sine, cosine)) / (2 * np.pi) * rounds) % rounds)
+
+    def stored_gain(self, before: Array, after: Array) -> Array:
+        """(copies, agents) as a reward: what was put in store from observations `before` to `after`.
+
+        It counts energy at its `value`. Added to the reward, it credits a trade when it is made.
+        """
+        if "value" not in self.fields:
+            return np.zeros(before.shape[:2])
+        gained = self.read(after, "stored") - self.read(before, "stored")
+        return (gained * self.read(before, "value")).sum(axis=(2, 3)) * self.reward_scale
+
+    def truthful(self, observations: Array) -> Array:
+        """The values of the zero action at these `observations`, shaped as those of `submit`.
+
+        They are `offers.truthful`, except that a store's prices follow the value of its energy.
+        """
+        values = np.repeat(self.offers.truthful[None], len(observations), axis=0)
+        if not self.keeping.any():
+            return values
+        even = self.read(observations, "cost")[:, :, :, None, ends_of(self.offers.types)]
+        return np.where(self._moving, even, values)
+
+    @property
+    def _moving(self) -> Array:
+        """(agents, slots, 1, roles): the numbers that are moves of a store's prices."""
+        return self.keeping[..., None, None] & (ends_of(self.offers.types) != NEITHER)
 
     def submit(self, values: Array, observations: Array) -> Array:
         """The actions that make some offers. On a discrete grid, the choices nearest to them.
@@ -75,6 +150,10 @@ class Seats:
         Returns:
             (copies, agents, *action shape), for `act` to return.
         """
+        return self.choose(self.actions(values, observations), observations)
+
+    def actions(self, values: Array, observations: Array) -> Array:
+        """The actions in [-1, 1] behind `submit(values, observations)`, in the shape of its values."""
         shape = (len(observations), *self.offers.truthful.shape)
         try:
             values = np.broadcast_to(values, shape)
@@ -83,10 +162,22 @@ class Seats:
                 f"submit: prices of shape {np.shape(values)} do not broadcast to {shape}, which is "
                 f"(copies, agents, units of a firm, periods or 1, {self.offers.roles})."
             ) from None
-        actions = self.offers.actions(values)
+        if self.keeping.any():
+            spread = self.read(observations, "spread")[..., None]
+            moves = move_of(values - self.truthful(observations), spread)
+            values = np.where(self._moving, moves, values)
+        return self.offers.actions(values)
+
+    def choose(self, actions: Array, observations: Array) -> Array:
+        """As `submit` at these `observations`, from `actions` in [-1, 1] in place of its values."""
+        actions = np.broadcast_to(actions, (len(observations), *self.offers.truthful.shape))
         if self.grid is None:
-            return actions.reshape(*shape[:2], -1)
+            return np.array(actions).reshape(*actions.shape[:2], -1)
         read = [self.offers.roles.index(role) for role in self.steps[self.step(observations)]]
+        if self.stores and self.stores.grid is not None:
+            grids = np.where(self.keeping[..., None, None], self.stores.grid, self.grid)
+            gaps = ((actions - grids)[..., read] ** 2).sum(axis=-1) * (self.units >= 0)[..., None]
+            return gaps.sum(axis=2).argmin(axis=-1)
         used = np.maximum((self.capacity > 0).sum(axis=1), 1)[:, None]
         wanted = actions.mean(axis=3).sum(axis=2) / used
         return ((wanted[..., None, read] - self.grid[:, read]) ** 2).sum(axis=-1).argmin(axis=-1)

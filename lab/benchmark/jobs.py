@@ -18,10 +18,10 @@ from ...envs.learning_curve import Curve
 from ...envs.match import Match
 from ...envs.policy import Policy, make_policy
 from .. import metrics
-from ..config import PolicySpec, Task, validate_task
+from ..config import Days, PolicySpec, Task, validate_task
 from ..record import rounds
 from ..scoring.learning import practise, train_constant, train_deep
-from ..scoring.measure import play_checked, searched
+from ..scoring.measure import play_checked, scoring_game, searched
 from ..support.console import without_progress
 from ..support.inputs import fingerprint, pack, unpacked
 
@@ -71,10 +71,14 @@ def for_policy(task: Task, spec: PolicySpec) -> Task:
         _unlabelled(spec),
     )
     name, train = arguments.pop("name", ""), data["train"]
-    data["train"] = {key: train[key] for key in ("days", "engine")}
+    data["train"] = {key: train[key] for key in ("days", "engine", "most_steps")}
     if is_deep(spec):
         data["train"] = {k: v for k, v in train.items() if k not in TUNED}
-        data["train"] |= {"algorithm": name, name: TUNED[name] | train[name] | arguments}
+        # Settings of training may stand beside the algorithm's own, as in {name="ppo", myopic=true}.
+        data["train"] |= {k: arguments.pop(k) for k in ("myopic", "shared") if k in arguments}
+        own = task.train.model_copy(update={"algorithm": name, name: {}})
+        tuned = own.arguments(task.game(1, "training", engine=task.train.engine))
+        data["train"] |= {"algorithm": name, name: tuned | train[name] | arguments}
         data["options"] = {"discrete": True} | data["options"] if name == "dqn" else data["options"]
     return validate_task(data)
 
@@ -117,7 +121,7 @@ def run_job(job: Job) -> Result:
 
 
 def score(
-    task: Task, policy: PolicySpec, seed: int, days: int, search_days: int | None, candidates: int
+    task: Task, policy: PolicySpec, seed: int, days: Days, search_days: int | None, candidates: int
 ) -> Result:
     """Trains, then scores with other seeds and days, and checks those against Clarabel."""
     player: Policy
@@ -129,7 +133,8 @@ def score(
         player, curve = train_constant(task, player, seed)
     elif hasattr(player, "learn"):
         curve = practise(task, player, seed)
-    match = task.lineup(task.game(1, "scoring", engine=task.train.engine), player)
+    game, days = scoring_game(task, days, engine=task.train.engine)
+    match = task.lineup(game, player)
     match.reset(generators(seed, 1), keep=[player] if hasattr(player, "learn") else [])
     run, gaps = play_checked(match, days)
     row = metrics.summary(run, task.agents)
@@ -143,16 +148,15 @@ def cross_play(
     actors: Mapping[str, Actor],
     policies: list[PolicySpec],
     seed: int,
-    days: int,
+    days: Days,
 ) -> Result:
     """The profit of the largest agent under each policy, when each policy plays the others.
 
     Deep agents and `best_constant` play as trained. Other learners start afresh, and practise in
     each pairing.
     """
-    training, game = (
-        task.game(1, side, engine=task.train.engine) for side in ("training", "scoring")
-    )
+    training = task.game(1, "training", engine=task.train.engine)
+    game, days = scoring_game(task, days, engine=task.train.engine)
     seat = max(game.select(task.agents), key=lambda agent: game.capacity[game.index(agent)].sum())
     makers, rows = {label(spec): _maker(task, spec, actors, seed) for spec in policies}, []
     for own, rival in product(makers, repeat=2):
@@ -163,7 +167,7 @@ def cross_play(
             match = Match(training, [], seating)
             match.reset(np.random.default_rng(seed).spawn(1))
             for _ in rounds(
-                match, int(CROSS_PLAY_PRACTICE * task.train.days) * game.rounds_per_day
+                match, int(CROSS_PLAY_PRACTICE * task.train.days_in(game)) * game.rounds_per_day
             ):
                 pass
         match = Match(game, [], seating)

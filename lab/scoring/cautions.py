@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...core.seeds import generators
 from ...markets.dispatch.audit import COST_TOLERANCE, PRICE_TOLERANCE
-from ..config import Task
+from ..config import Days, Task
 from ..metrics import NO_SCORE
 from ..record import record
 from ..tools.check import listed
@@ -19,10 +19,11 @@ DAYS_TRIED = 30
 PROBES = ({"name": "markup", "markup": 0.01}, "cap", {"name": "markup", "markup": -100.0})
 
 
-def before_playing(task: Task, scoring_days: int, seed: int) -> list[str]:
+def before_playing(task: Task, scoring_days: Days, seed: int) -> list[str]:
     """Warnings of a leak from training to scoring, and of agents that can never earn."""
     found = _leaks(task)
-    if idle := _never_earning(task, min(scoring_days, DAYS_TRIED), seed):
+    days = DAYS_TRIED if scoring_days == "all" else min(scoring_days, DAYS_TRIED)
+    if idle := _never_earning(task, days, seed):
         rivals = (
             "while rivals are truthful" if task.rivals == "truthful" else "against these rivals"
         )
@@ -56,11 +57,15 @@ def _leaks(task: Task) -> list[str]:
 
 def _never_earning(task: Task, days: int, seed: int) -> list[str]:
     game = task.game(1, "scoring", engine=task.train.engine)
+    # Whether a store can earn depends on more than one step, so the probes cannot tell.
+    asked = [i for i in map(game.index, game.select(task.agents)) if not game.seats([i]).stores]
+    if not asked:
+        return []
     match = task.lineup(game, "truthful")
     match.reset(generators(seed, 1))
     run = record(match, days)
     most = game.by_agent(run.profit).max(axis=0)
-    idle = [i for i in map(game.index, game.select(task.agents)) if most[i] <= 1e-3]
+    idle = [i for i in asked if most[i] <= 1e-3]
     a_little_more, cap, floor = (constant_actions(game, policy) for policy in PROBES)
     # An agent may sell at the floor in one step, to gain by asking more in the next.
     probes = [a_little_more, cap, floor, np.minimum(cap, floor)]

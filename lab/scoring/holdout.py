@@ -9,7 +9,7 @@ from ...envs.registry import make_game
 
 
 def held_out(
-    env: str, options: Mapping[str, Any], side: str, scoring_from: int | dt.date | None
+    env: str, options: Mapping[str, Any], side: str, scoring_from: float | dt.date | None
 ) -> dict[str, Any]:
     """An environment's options, confined to one side of the split.
 
@@ -17,12 +17,15 @@ def held_out(
         env: The environment's name.
         options: Its options. Their own `weeks` gives way.
         side: "training" or "scoring".
-        scoring_from: The first scoring day. Without it, every fourth week is for scoring.
+        scoring_from: The first scoring day, or the share of the days before it. Without it, every fourth week is for scoring.
     """
     if scoring_from is None or side == "all":
         return {**options, "weeks": side}
     game = make_game(env, **{**options, "weeks": "all"})
-    days, split = game.scenario.calendar, game.case.day_number(scoring_from)
+    days = game.scenario.calendar
+    if isinstance(scoring_from, float):
+        scoring_from = int(days[int(scoring_from * len(days))])
+    split = game.case.day_number(scoring_from)
     if not days[0] < split <= days[-1]:
         empty = "training" if split <= days[0] else "scoring"
         raise InputError(

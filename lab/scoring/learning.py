@@ -42,15 +42,17 @@ def practise(
     (rng,) = np.random.default_rng(seed).spawn(1)  # a stream that no plain seed gives
     match.reset([deepcopy(rng) for _ in range(copies)])
     agents = [game.index(agent) for agent in game.select(task.agents)]
-    keeper = LearningCurve(game, agents, task.train.days, advance)
-    for profit in rounds(match, task.train.days * game.rounds_per_day // copies):
+    days = task.train.days_in(game)
+    keeper = LearningCurve(game, agents, days, advance)
+    for profit in rounds(match, days * game.rounds_per_day // copies):
         keeper.add(game.by_agent(profit), len(game.steps))
     return keeper.curve
 
 
 def train_constant(task: Task, learner: BestConstant, seed: int) -> tuple[Constant, Curve]:
     """Each candidate gets a copy of the market, and each copy's days count as training days."""
-    days = min(learner.days or task.train.days, task.train.days)
+    most = task.train.days_in(task.game(1, "training", engine=task.train.engine))
+    days = min(learner.days or most, most)
     learner = BestConstant(days, learner.candidates)
     curve = practise(task, learner, seed, copies=learner.candidates)
     return learner.found(), curve

@@ -1,15 +1,17 @@
 """Plays a policy on a task's held-out days, and measures it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ...baselines.constant import BestConstant
+from ...core.errors import InputError
 from ...envs.game import Game
 from ...envs.match import Match
 from ...markets.dispatch.audit import Audit
 from .. import metrics
-from ..config import Config, Task
+from ..config import Config, Days, Task
 from ..record import Record, record
 from ..support.console import silent
 from .learning import train_constant
@@ -21,6 +23,19 @@ SEARCHED = ("exploitability", "regret", "collusion", "score", "truthful_exploita
 def days_to_search(config: Config, task: Task) -> int | None:
     """As the task or else the benchmark sets them. None is the default."""
     return config.benchmark.search_days if task.search_days is None else task.search_days
+
+
+def scoring_game(task: Task, days: Days, **options: Any) -> tuple[Game, int]:
+    """The game of `task` on its held-out days, with any other `options`, and how many `days` to play."""
+    game = task.game(1, "scoring", **options)
+    if days != "all":
+        return game, days
+    if not hasattr(game, "scenario"):
+        raise InputError(f'{task.env} has no calendar, so scoring_days cannot be "all".')
+    calendar = game.scenario.calendar
+    game = task.game(1, "scoring", **options | {"start_day": int(calendar[0])})
+    game.max_cycles = len(calendar) * game.rounds_per_day * len(game.steps)
+    return game, len(calendar)
 
 
 def is_quick(game: Game) -> bool:
@@ -49,7 +64,7 @@ def searched(
         return dict.fromkeys(SEARCHED, np.nan)
     agents = run.game.select(task.agents)
     constants = []
-    if is_quick(run.game):
+    if is_quick(run.game) and not run.game.has_memory:
         quick = task.model_copy(
             update={"train": task.train.model_copy(update={"engine": "compiled"})}
         )

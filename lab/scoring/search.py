@@ -145,12 +145,11 @@ def _batches(game: Game, count: int) -> list[Array]:
 
 def _profits(game: Game, days: Day, day: Array, joint: Array) -> Array:
     """(rows, agents), where each row plays its `joint` action on its `day` of the `days`."""
-    today, profit = Day.of(days).take(day), np.zeros(())
-    for step in range(len(game.steps)):
-        values = game.decode(joint if game.grid is None else joint[..., step])
-        outcome = game.play(today, step, values)
-        today, profit = outcome.today, profit + outcome.profit
-    return game.by_agent(profit)
+    outcome = game.play_day(Day.of(days).take(day), joint)
+    if not game.has_memory:
+        return game.by_agent(outcome.profit)
+    held = game.holdings(outcome)  # so that emptying a store is no gain
+    return game.by_agent(outcome.profit + held.gained * np.nan_to_num(held.price))
 
 
 def _deviation_profits(game: Game, plays: Sequence[PlayedDay], who: Array, tries: Array) -> Array:

@@ -70,6 +70,9 @@ def as_first_released(settings: Any, key: str = "") -> Any:
     """Settings with the keys and defaults of the first release, so that its folders can resume."""
     if isinstance(settings, list):
         return [as_first_released(item, key) for item in settings]
+    if key == "train":
+        kept = {k: v for k, v in settings.items() if (k, v) != ("most_steps", None)}
+        return kept | {"myopic": True} if kept.get("myopic", True) is None else kept
     if not isinstance(settings, Mapping) or key not in ("", "benchmark", "tasks", "task"):
         return settings
     kept = {k: v for k, v in settings.items() if (k, v) != ("scoring_from", None)}
