@@ -10,7 +10,7 @@ quickstart: $(VENV)/installed
 
 test: lint $(VENV)/pglib
 	@# Compiles the solver once, and not in every test process.
-	$(BIN)/gridbid clear five_bus > /dev/null
+	$(BIN)/gridbid clear solar_six > /dev/null
 	$(BIN)/pytest -n 2 --dist worksteal -q
 
 # TorchRL and RLlib are large, and RLlib pins gymnasium 1.2.2, so they get their own environment.

@@ -75,8 +75,7 @@ def train(
 
     turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
     models = [
-        _model(ModelSlots(turns, i, myopic), settings, steps, seed + i)
-        for i in range(len(names))
+        _model(ModelSlots(turns, i, myopic), settings, steps, seed + i) for i in range(len(names))
     ]
     for name, model in zip(names, models, strict=True):
         model.set_logger(

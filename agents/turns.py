@@ -128,8 +128,14 @@ class ModelSlots(VecEnvWrapper):
         before = self.reset()
         observations, rewards, dones, infos = self.turns.step(self.group, self._actions)
         if self.seats.keeping.any() and not self.myopic:
-            after = np.array([info["terminal_observation"] for info in infos]) if dones[0] else observations
-            by_copy = (v.reshape(self.seats.copies, len(self.seats.agents), -1) for v in (before, after))
+            after = (
+                np.array([info["terminal_observation"] for info in infos])
+                if dones[0]
+                else observations
+            )
+            by_copy = (
+                v.reshape(self.seats.copies, len(self.seats.agents), -1) for v in (before, after)
+            )
             rewards = rewards + self.seats.stored_gain(*by_copy).astype(np.float32).ravel()
         if self.myopic:
             # Each day is an episode, and no value is carried over its end.

@@ -47,14 +47,18 @@ def coupled_day(case, offers, demand):
     (a, b), width = map(each, selling.lines()), each(selling.by_block(selling.capacity))
     block = cp.Variable(width.shape, nonneg=True)
     output = block @ at_nodes(np.arange(width.shape[1]) % len(units.names), len(units.names))
-    drawn, given, stored = (cp.Variable((periods, len(stores.names)), nonneg=True) for _ in range(3))
+    drawn, given, stored = (
+        cp.Variable((periods, len(stores.names)), nonneg=True) for _ in range(3)
+    )
     angle, flow = cp.Variable((periods, nodes)), cp.Variable((periods, len(lines.names)))
     sent = cp.Variable((periods, len(links.names)))
     incidence = at_nodes(lines.start, nodes) - at_nodes(lines.end, nodes)
     supply = output @ at_nodes(units.node, nodes) + (given - drawn) @ at_nodes(stores.node, nodes)
     leaving = flow @ incidence + sent @ (at_nodes(links.start, nodes) - at_nodes(links.end, nodes))
     balance = demand - supply + leaving == 0
-    gained = drawn @ np.diag(stores.charge_efficiency) - given @ np.diag(1 / stores.discharge_efficiency)
+    gained = drawn @ np.diag(stores.charge_efficiency) - given @ np.diag(
+        1 / stores.discharge_efficiency
+    )
     moves = cp.diff(output[:, case.ramped])
     up, down = (each(limit)[1:] for limit in hours * units.ramps[:, case.ramped])
     constraints = [

@@ -24,6 +24,8 @@ from rich.progress import track
 
 import gridbid
 from gridbid.cases.components import Links, rows_of
+from gridbid.core.seeds import generators
+from gridbid.envs.registry import make_game
 from gridbid.markets.dispatch.circuits import circuits_of
 
 TURNS = 9
@@ -78,6 +80,21 @@ def vector_days(env_id, copies, **options):
         return copies
 
     return day, envs.game
+
+
+def batch_days(case, reach, copies=16):
+    """As `vector_days`, with all actions drawn from within `reach` of zero."""
+    game, rng = (
+        make_game("DayAhead-v0", copies, case=case, engine="compiled"),
+        np.random.default_rng(0),
+    )
+    game.reset(generators(0, copies))
+
+    def day():
+        game.step(rng.uniform(-reach, reach, (copies, len(game.agents), 2)))
+        return copies
+
+    return day, game
 
 
 def race(*contenders):
@@ -209,7 +226,7 @@ def coupled():
                 plain.coupled_day(game.case, game.make_offers(today, values), demand)
             return 1
 
-        ours = [default_days(case, engine, reach) for engine in ("clarabel", "compiled")]
+        ours = default_days(case, reach=reach), batch_days(case, reach)
         baseline, default, compiled = race((plain_day, game), *ours).T
         met += [
             report(f"coupled, {what}: plain cvxpy / default", baseline, default, 15),
@@ -227,7 +244,10 @@ def spot():
         periods = vector_days("Spot-v0", copies, case=name)
         daily, each = race(ahead, periods).T
         daily = daily / ahead[1].case.periods
-        met += [report(f"{name}: a period of Spot / DayAhead", each, daily, 4, True), fallbacks(periods[1])]
+        met += [
+            report(f"{name}: a period of Spot / DayAhead", each, daily, 4, True),
+            fallbacks(periods[1]),
+        ]
     return met
 
 
@@ -242,7 +262,9 @@ def spot_year():
     env.reset(seed=0)
     for _ in track(range(steps), "A year of 5-minute steps", transient=True):
         env.step(env.action_space.sample())
-    print(f"rts_gmlc loads in {seconds:.1f} s, and {steps:,} steps of Spot peak at {peak_mb():.0f} MB")
+    print(
+        f"rts_gmlc loads in {seconds:.1f} s, and {steps:,} steps of Spot peak at {peak_mb():.0f} MB"
+    )
     return [seconds < 3, peak_mb() < 1000]
 
 

@@ -209,7 +209,12 @@ class Arbitrage(Game):
         rules |= {"periods": self.step_periods, "period_hours": case.period_hours}
         self.set_up(
             Plants(case.stores.names, case.stores.power_mw, ("storage",), ("",), np.ones(1, bool)),
-            [{"low": BidPart(0.0, -1.0, 1.0, bids.LOW), "high": BidPart(0.0, -1.0, 1.0, bids.HIGH)}],
+            [
+                {
+                    "low": BidPart(0.0, -1.0, 1.0, bids.LOW),
+                    "high": BidPart(0.0, -1.0, 1.0, bids.HIGH),
+                }
+            ],
             fields,
             periods=1 if o.discrete else self.step_periods,
             typical_margin=o.price_scale * self.step_periods * case.period_hours,
@@ -303,9 +308,14 @@ class Arbitrage(Game):
 def _case_of(o: ArbitrageOptions) -> PriceCase:
     initial = o.energy_mwh / 2 if o.initial_mwh is None else o.initial_mwh
     numbers = {k: v for k, v in o if k in Stores.__dataclass_fields__ and k != "strategic"}
-    numbers |= {"initial_mwh": initial, "charge_mw": o.power_mw if o.charge_mw is None else o.charge_mw}
+    numbers |= {
+        "initial_mwh": initial,
+        "charge_mw": o.power_mw if o.charge_mw is None else o.charge_mw,
+    }
     columns: dict[str, Any] = {name: np.array([value]) for name, value in numbers.items()}
-    stores = Stores(("Store",), np.zeros(1, int), strategic=np.ones(1, bool), owner=("",), **columns)
+    stores = Stores(
+        ("Store",), np.zeros(1, int), strategic=np.ones(1, bool), owner=("",), **columns
+    )
     if o.prices is not None:
         series = price_series(o.prices, o.column, o.period_hours, o.timezone)
         name = Path(o.prices).name if isinstance(o.prices, str | os.PathLike) else "prices"
@@ -316,4 +326,6 @@ def _case_of(o: ArbitrageOptions) -> PriceCase:
         grid = load_grid(USUAL_CASE if o.case is None else o.case).with_daily_shape()
         series = Series(usual_prices(grid, o.column), grid.loads.first_date, grid.period_hours)
         name, currency = grid.name, grid.settings.currency
-    return PriceCase(name, series.values, series.period_hours or 1.0, series.first_date, stores, currency)
+    return PriceCase(
+        name, series.values, series.period_hours or 1.0, series.first_date, stores, currency
+    )

@@ -99,7 +99,9 @@ class BeneficiaryPays(DayAhead):
         )
         self.revenue = usual_revenue if o.revenue is None else o.revenue
         self.rules |= {"asset": study.asset, "revenue": self.revenue}
-        self.solves = TwoSolves(case, study, o.engine, self.scenario.shares, o.constraints)
+        self.solves = TwoSolves(
+            case, study, o.engine, self.scenario.shares, o.constraints, o.storage
+        )
         self.operators += [auction.operator for auction in self.solves.auctions]
 
     def observation_fields(self) -> dict[str, ObservationField]:
@@ -108,7 +110,8 @@ class BeneficiaryPays(DayAhead):
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         energy, o, units = super().play(today, step, values), self.options, len(self.size)
-        gains = self.solves.benefits(energy.result.curves, GridDay.of(today).levels, energy.result)
+        today, cleared = GridDay.of(today), energy.result
+        gains = self.solves.benefits(cleared.curves, today.levels, cleared, today.capacity)
         benefit = counted(gains, self.case.period_hours)
         if o.window == "day":
             benefit = benefit.sum(axis=1, keepdims=True)

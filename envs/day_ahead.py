@@ -125,7 +125,7 @@ class DayAhead(Game):
     | `system_price` | 1 | The last day's load-weighted price |
     | `offer`, `profit` | 2, 1 | Its own, on the last day |
     | `buyer` | 1 | A flag, only where the case has buyers |
-    | `store`, `energy`, `efficiency`, `stored` | 1, 1, 2, 1 | Only where the case has [stores](storage.md#bids) |
+    | `store`, `energy`, `efficiency`, `stored` | 1, 1, 2, 1 | Only where the case has stores |
     | `value`, `spread` | 1, 1 | Only where those keep their own charge |
     | `step` | 1 | The step of the day: always 0 here |
 
@@ -173,8 +173,8 @@ class DayAhead(Game):
         by_bidder = o.storage == "bidder" and bool(case.stores.names)
         self.has_memory = by_bidder or len(case.ramped) > 0
         if case.stores.names:
-            # A store must be able to wait for a negative price, and to undercut its neighbour.
-            floor = self.floor if by_bidder and self.floor < 0 else -self.price_scale
+            # A store that keeps its own charge must be able to wait for a negative price.
+            floor = -self.price_scale if by_bidder and self.floor >= 0 else self.floor
             self.storage = StoreBids(case.stores, case.of_stores, by_bidder, floor, self.cap)
         self.memory = GridMemory(case, self.storage)
         selling = self.size * (np.array(case.kinds) == "")
@@ -400,5 +400,7 @@ class DayAhead(Game):
         """The `detail`, where a store's marginal cost is the price at which it breaks even."""
         if worth := worth_on(GridDay.of(outcome.today)):
             own, (buy, sell) = self.case.of_stores, self.case.stores.break_even(worth.value)
-            detail["marginal_cost"][..., own] = np.where(detail["accepted"][..., own] > 1e-6, sell, buy)
+            detail["marginal_cost"][..., own] = np.where(
+                detail["accepted"][..., own] > 1e-6, sell, buy
+            )
         return detail

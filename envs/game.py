@@ -331,7 +331,10 @@ class Game(ABC):
         """A twin whose `play` uses the compiled engine, or itself where that is no gain."""
         if self.options.engine == "compiled":
             return self
-        options = dict(self.options) | {"case": getattr(self, "source", self.case), "engine": "compiled"}
+        options = dict(self.options) | {
+            "case": getattr(self, "source", self.case),
+            "engine": "compiled",
+        }
         for name in ("demand", "column"):
             options.pop(name, None)  # the case has it
         try:

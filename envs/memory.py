@@ -15,7 +15,9 @@ __all__ = ["GridMemory", "state_on", "worth_on"]
 
 def state_on(today: GridDay) -> State | None:
     """The state in which `today` begins, or None in a game with no memory."""
-    return None if today.stored is None or today.output is None else State(today.stored, today.output)
+    return (
+        None if today.stored is None or today.output is None else State(today.stored, today.output)
+    )
 
 
 def worth_on(today: GridDay) -> Valuation | None:
@@ -56,7 +58,9 @@ class GridMemory:
         case, own, ramped = self.case, self.case.of_stores, self.case.ramped
         level, price = np.full((2, len(after.stored), len(case.sides)), np.nan)
         gained = np.zeros(level.shape)
-        level[:, ramped] = after.output[:, ramped] / np.maximum(case.units.capacity_mw[ramped], 1e-9)
+        level[:, ramped] = after.output[:, ramped] / np.maximum(
+            case.units.capacity_mw[ramped], 1e-9
+        )
         if self.by_bidder:
             level[:, own] = after.stored / np.maximum(case.stores.energy_mwh, 1e-9)
             gained[:, own], price[:, own] = after.stored - today["stored"], prices.mean(axis=1)

@@ -31,7 +31,7 @@ class GameOptions(Schema):
     """The options of every game. A game's own options extend these."""
 
     max_cycles: int | None = Field(None, ge=1)
-    """Steps until the episode is truncated. By default, those of 30 days."""
+    """Steps until the episode is truncated. By default, those of 30 days, unless the game says otherwise."""
     engine: str = "clarabel"
     """Or `"compiled"`, which gives the same results faster."""
     discrete: bool | int = False

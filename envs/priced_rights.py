@@ -87,7 +87,7 @@ class PricedRights(TransmissionRights):
         else:
             # With no past, they expect truthful offers. Like the agents, they see no outages.
             offers = truthful(self.case, self.case.trader_capacity_on(today.day), today.cost_change)
-            price = self._spread(self.auction.clear(offers, today.levels)).mean(axis=1)
+            price = self._spread(self._planner.clear(offers, today.levels)).mean(axis=1)
         self.observed.write("speculators_price", price[:, None])
         return QuotedDay.of(today, speculators_price=price)
 

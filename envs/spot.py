@@ -55,12 +55,12 @@ class Spot(DayAhead):
     | `clock` | 2 | The sine and cosine of the time of day |
     | `past_prices` | A day's steps | The last day's prices at its node, oldest first |
     | `demand_ahead` | A day's periods | Forecast demand, from the coming period on |
-    | `wind_ahead`, `sun_ahead` | A day's periods | Likewise for all wind, and for all solar, as a share of its capacity. Each is there only if it varies |
-    | `ramp` | 2 | The share of capacity by which it can rise and fall in a step, only where the case has ramp limits |
+    | `wind_ahead`, `sun_ahead` | A day's periods | Likewise for all wind and all solar, where they vary |
+    | `ramp` | 2 | The share of capacity by which it can rise and fall in a step, if the case has ramps |
     | `last_demand`, `last_available` | 1, 1 | As the last period turned out, only with `real_time` |
 
-    Demand is over the generators' total capacity. Wind is any technology with "wind" in its name,
-    and solar any with "solar", "pv" or "sun".
+    Demand is over the generators' total capacity, and wind and sun are over their own. Wind is any
+    technology with "wind" in its name, and solar any with "solar", "pv" or "sun".
 
     ## Reward
 
@@ -128,7 +128,9 @@ class Spot(DayAhead):
         self.observed.write("past_prices", past)
         self.observed.write("dispatch", np.nan_to_num(traders.initial_mw))
         if len(self.case.ramped):
-            self.observed.write("ramp", np.minimum(traders.ramps * self.case.period_hours, self.size))
+            self.observed.write(
+                "ramp", np.minimum(traders.ramps * self.case.period_hours, self.size)
+            )
 
     def _opening_prices(self, today: GridDay) -> Array:
         return resampled(super()._opening_prices(today), self.rounds_per_day)

@@ -54,7 +54,7 @@ def _per_day(record: Record, name: str) -> float:
     if name not in record.arrays:
         return 0.0
     hours = record.game.rules["period_hours"] * record.game.rounds_per_day
-    return float(record[name].sum(axis=1).mean() * hours)
+    return float(record[name].sum(axis=1).mean(dtype=float) * hours)
 
 
 def _ratio(top: float | Array, bottom: float | Array) -> float:

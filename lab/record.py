@@ -60,7 +60,9 @@ class Record:
 
     def market_table(self) -> pd.DataFrame:
         """A row per period."""
-        day, period = np.indices(self["system_price" if "system_price" in self.arrays else "demand"].shape)
+        day, period = np.indices(
+            self["system_price" if "system_price" in self.arrays else "demand"].shape
+        )
         columns = {name: v.ravel() for name, v in self.arrays.items() if v.ndim == 2}
         return pd.DataFrame({"day": day.ravel(), "period": period.ravel() + 1, **columns})
 

@@ -71,14 +71,14 @@ def train(config: Config, out: Path | None = None) -> Path:
     for caution in before_playing(config, days, seed):
         warn(caution)
     folder = open_folder(out, "train", config.model_dump(mode="json"), seeds=[seed])
-    with progress(f"Training {config.train.algorithm}, days", config.train.days_in(game)) as advance:
+    with progress(
+        f"Training {config.train.algorithm}, days", config.train.days_in(game)
+    ) as advance:
         actor, curve = train_deep(config, seed, advance, folder)
     actor.save(folder / "agent")
     save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
     with progress("Playing, days", days) as advance:
-        played, gaps = play_checked(
-            _started(config, actor, days, seed, **scoring), days, advance
-        )
+        played, gaps = play_checked(_started(config, actor, days, seed, **scoring), days, advance)
     played.save(folder)
     results = _beside_truthful(config, played, _play(truthful, days), gaps)
     save_table(folder / "results.csv", results)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ..cases.case import Case
 from ..cases.components import rows_of
-from ..core.arrays import Array
+from ..core.arrays import Array, side_by_side
 from ..core.errors import InputError, one_of
 from ..core.schema import Names, Schema
 from .day_ahead import Clearing, DayAheadAuction
@@ -51,7 +51,7 @@ class Benefits(NamedTuple):
     """The gain in surplus per hour that an asset brings. A loss is negative.
 
     Attributes:
-        units: (copies, periods, traders): the generators, then the buyers.
+        units: (copies, periods, traders): the generators, then the buyers and the stores.
         loads: (copies, periods, loads).
     """
 
@@ -103,6 +103,7 @@ class TwoSolves:
         engine: "clarabel" or "compiled".
         shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
         constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
+        storage: Who keeps the stores' charge, as in `DayAheadAuction`.
 
     Attributes:
         auctions: The auction with the asset, and the one without.
@@ -115,6 +116,7 @@ class TwoSolves:
         engine: str,
         shares: Array | None = None,
         constraints: Any = None,
+        storage: str = "operator",
     ) -> None:
         self.case, self.shares = case, case.loads.shares if shares is None else shares
         self.step_share, self.step_price = np.array(study.shortage_curve, float).reshape(-1, 2).T
@@ -127,7 +129,11 @@ class TwoSolves:
         grids = case, without(case, study.asset, study.replacement)
         self.auctions = [
             DayAheadAuction(
-                self._stepped(grid), engine=engine, shares=shares, constraints=constraints
+                self._stepped(grid),
+                engine=engine,
+                shares=shares,
+                constraints=constraints,
+                storage=storage,
             )
             for grid in grids
         ]
@@ -144,6 +150,8 @@ class TwoSolves:
             "capacity_mw": 1e6,
             "availability": 1,
             "min_mw": 0,
+            "ramp_mw_per_hour": np.inf,
+            "ramp_down_mw_per_hour": np.inf,
         }
         columns = {name: getattr(grown, name).copy() for name in extra}
         for name, values in extra.items():
@@ -155,29 +163,44 @@ class TwoSolves:
             )
         return replace(case, units=replace(grown, **columns), constraints=rules)
 
-    def benefits(self, offers: Offers, levels: Array, cleared: Clearing | None = None) -> Benefits:
+    def benefits(
+        self,
+        offers: Offers,
+        levels: Array,
+        cleared: Clearing | None = None,
+        available: Array | None = None,
+    ) -> Benefits:
         """Each party's surplus with the asset, less its surplus without.
 
         Args:
             offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
             levels: (copies or 1, periods or 1, series) demand.
             cleared: The market's own result with the asset. It saves a solve, unless there is a
-                shortage curve.
+                shortage curve. Both grids start from the state that it did.
+            available: MW, shaped as the offers, if more than is offered.
         """
         load, count = levels @ self.shares, len(self.case.unit_names)
-        stack = offers
+        stack, state = offers, cleared.before if cleared else None
         if len(self.step_share):
             demand = np.maximum(self.case.spread(load), 0)
             mw = np.concatenate([share * demand for share in self.step_share], axis=-1)
             price = np.repeat(self.step_price, demand.shape[-1]) + 0 * mw
             sellers, buyers = offers.of(slice(count)), offers.of(slice(count, None))
             stack, cleared = sellers.joined(Offers(price, 0 * mw, mw)).joined(buyers), None
+            if available is not None:
+                available = side_by_side([available[..., :count], mw, available[..., count:]])
+            if state:
+                state = state._replace(output=side_by_side([state.output, np.nan * mw[:, 0]]))
         sides, surplus = self.case.sides, []
         real = np.r_[:count, count - len(sides) : 0]  # without the steps of the shortage curve
         for auction, known in zip(self.auctions, (cleared, None), strict=True):
-            result = known or auction.clear(stack, levels)
+            result = known or auction.clear(stack, levels, None, state, available)
             traded = result.traded[..., real]
             units = result.trader_prices[..., real] * sides * traded - offers.area(traded)
+            if (cycled := result.cycled) is not None:
+                units[..., self.case.of_stores] -= (
+                    cycled * offers.step_rise[..., self.case.of_stores, 0]
+                )
             units[..., :count] += result.reserve_profit[..., :count]
             loads = load * self._load_margin(result.prices[..., self.case.loads.node])
             surplus.append(Benefits(units, loads))

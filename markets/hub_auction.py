@@ -10,6 +10,7 @@ import numpy as np
 
 from ..cases.case import Case
 from ..cases.components import Buyers, Constraints, LossBlocks, Reserve, rows_of
+from ..cases.stores import Stores
 from ..core.arrays import Array
 from .dispatch.operator import Operator
 from .dispatch.program import Segments
@@ -37,6 +38,8 @@ class HubAuction:
             capacity_mw=self.size,
             availability=np.ones(count + 1),
             min_mw=-self.size,
+            ramp_mw_per_hour=np.full(count + 1, np.inf),
+            ramp_down_mw_per_hour=np.full(count + 1, np.inf),
         )
         # Balanced rights supply no losses and buy no reserve, so only limits on flows apply.
         rules = Constraints()
@@ -50,6 +53,7 @@ class HubAuction:
             case,
             units=traders,
             buyers=Buyers(),
+            stores=Stores(),
             losses=LossBlocks(),
             reserve=Reserve(),
             links=replace(case.links, sets_risk=none, efficiency=none + 1, cost=none, cost_b=none),

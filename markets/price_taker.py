@@ -68,7 +68,12 @@ def best_schedule(
     # The columns are what is drawn, delivered and stored, then whether it draws.
     rows = sparse.block_array(
         [
-            [-hours * into * one, hours / out * one, one - kept * sparse.eye_array(count, k=-1), None],
+            [
+                -hours * into * one,
+                hours / out * one,
+                one - kept * sparse.eye_array(count, k=-1),
+                None,
+            ],
             [wasteful, None, None, -draw * ways],
             [None, wasteful, None, power * ways],
         ]

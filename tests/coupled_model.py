@@ -27,7 +27,9 @@ def with_stores(case, nodes, power, energy, **columns):
 
 
 def with_ramps(case, ramps, initial=np.nan):
-    ramps, initial = (np.broadcast_to(v, len(case.unit_names)).astype(float) for v in (ramps, initial))
+    ramps, initial = (
+        np.broadcast_to(v, len(case.unit_names)).astype(float) for v in (ramps, initial)
+    )
     return replace(case, units=replace(case.units, ramp_mw_per_hour=ramps, initial_mw=initial))
 
 
@@ -58,9 +60,15 @@ def random_coupled_case(seed, leaky=True):
 def shuffled(case, seed):
     """The same case with its rows in another order, and the new orders of its units and stores."""
     rng = np.random.default_rng(seed)
-    units, stores, lines = (rng.permutation(len(g.names)) for g in (case.units, case.stores, case.branches))
+    units, stores, lines = (
+        rng.permutation(len(g.names)) for g in (case.units, case.stores, case.branches)
+    )
     parts = {"units": units, "stores": stores, "branches": lines}
-    return replace(case, **{k: rows_of(getattr(case, k), v) for k, v in parts.items()}), units, stores
+    return (
+        replace(case, **{k: rows_of(getattr(case, k), v) for k, v in parts.items()}),
+        units,
+        stores,
+    )
 
 
 def least_cost(case, less=0.0):
@@ -82,17 +90,29 @@ def least_cost(case, less=0.0):
             if t:
                 rules.append(cp.abs(output[u] - last[u]) <= step[u])
             elif not np.isnan(first := units.initial_mw[u]):
-                rules += [output[u] >= first - step[u], output[u] <= max(first + step[u], units.min_mw[u])]
+                rules += [
+                    output[u] >= first - step[u],
+                    output[u] <= max(first + step[u], units.min_mw[u]),
+                ]
         injection = output @ at[units.node] + shed - spill - (demand - less)[t]
-        cost += units.cost_a @ output + units.cost_b @ cp.square(output) + 3000 * cp.sum(shed + spill)
+        cost += (
+            units.cost_a @ output + units.cost_b @ cp.square(output) + 3000 * cp.sum(shed + spill)
+        )
         if stores.names:
             drawn, given = (cp.Variable(len(stores.names), nonneg=True) for _ in range(2))
-            gain = cp.multiply(stores.charge_efficiency, drawn) - given / stores.discharge_efficiency
+            gain = (
+                cp.multiply(stores.charge_efficiency, drawn) - given / stores.discharge_efficiency
+            )
             stored = cp.multiply((1 - stores.self_discharge) ** hours, stored) + hours * gain
             rules += [stored >= 0, stored <= stores.energy_mwh]
             rules.append(drawn / stores.charge_mw + given / stores.power_mw <= 1)
-            injection, cost = injection + (given - drawn) @ at[stores.node], cost + stores.wear_cost @ given
-        for start, end, x, limit in zip(lines.start, lines.end, lines.reactance, lines.capacity_mw, strict=True):
+            injection, cost = (
+                injection + (given - drawn) @ at[stores.node],
+                cost + stores.wear_cost @ given,
+            )
+        for start, end, x, limit in zip(
+            lines.start, lines.end, lines.reactance, lines.capacity_mw, strict=True
+        ):
             flow = (angle[start] - angle[end]) / x
             injection = injection - flow * (at[start] - at[end])
             rules += [cp.abs(flow) <= limit] if limit < np.inf else []

@@ -14,7 +14,7 @@ commands = typer.Typer()
 @commands.command("list")
 def list_names() -> None:
     """List the environments, cases, policies, pricing rules and configs."""
-    from ..cases.load import case_names, load_case
+    from ..cases.load import case_description, case_names
     from ..envs.registry import GAMES, POLICIES
     from ..lab.config import config_names, load_config
     from ..lab.support.console import print_table
@@ -22,7 +22,7 @@ def list_names() -> None:
 
     sections = {
         "Environments": {name: entry.summary for name, entry in GAMES.items()},
-        "Cases": {name: load_case(name).settings.description for name in case_names()},
+        "Cases": {name: case_description(name) for name in case_names()},
         "Policies": {name: entry.summary for name, entry in POLICIES.items()},
         "Pricing rules": {name: entry.summary for name, entry in PRICING_RULES.items()},
         "Configs": {name: load_config(name).description for name in config_names()},
@@ -43,6 +43,10 @@ def clear(
     engine: Engine = "clarabel",
     as_json: Json = False,
     column: Column = None,
+    storage: Annotated[
+        str, typer.Option(help="Who keeps the charge: operator or bidder.")
+    ] = "operator",
+    carbon_price: Annotated[float, typer.Option(help="Money per tonne of CO₂.")] = 0.0,
 ) -> None:
     """Clear one day with truthful offers."""
     from ..cases.load import load_case
@@ -55,6 +59,8 @@ def clear(
         congestion=congestion,
         pricing=pricing,
         engine=engine,
+        storage=storage,
+        carbon_price=carbon_price,
     )
     if not as_json:
         return print_clearing(result)
@@ -66,6 +72,12 @@ def clear(
     }
     if result.case.buyers.names:
         data["bought"] = dict(zip(result.case.buyer_names, result.bought.T.tolist(), strict=True))
+    for name in ("storage", "stored") if result.case.stores.names else ():
+        data[name] = dict(
+            zip(result.case.store_names, getattr(result, name).T.tolist(), strict=True)
+        )
+    if result.case.units.co2_per_mwh.any():
+        data["emissions"] = result.emissions.tolist()
     print(json.dumps(data))
 
 

@@ -83,7 +83,9 @@ class SpoImpact(MarketBidder):
         self.actions = self._with_stores(self.actions, observations)
         if seats.grid is None:
             return self.actions.reshape(*self.actions.shape[:2], -1).copy()
-        choices = seats.choose(seats.offers.actions(seats.offers.values(self.actions)), observations)
+        choices = seats.choose(
+            seats.offers.actions(seats.offers.values(self.actions)), observations
+        )
         self.actions = seats.grid[choices][:, :, None, None]  # a firm's units share one choice
         return choices
 

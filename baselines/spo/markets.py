@@ -80,7 +80,9 @@ class MarketBidder(Bidder):
         offers, self.sides = seats.offers, sides[self.used]
         self.capacity = seats.capacity[self.used]
         self.prices_in = {name: offers.prices_in(view.market) for name, view in MARKETS.items()}
-        self.markets = {name: view for name, view in MARKETS.items() if self.prices_in[name] and self.used.any()}
+        self.markets = {
+            name: view for name, view in MARKETS.items() if self.prices_in[name] and self.used.any()
+        }
         self.block_ends = [i for i, kind in enumerate(offers.types) if kind == bids.BLOCK_END]
 
     def new_episode(self) -> None:

@@ -148,7 +148,9 @@ def _followed(stores: Stores, slopes: Array, stored: Array, expected: Array, hou
 def _around(mw: Array, expected: Array, spread: Array) -> tuple[Array, Array]:
     """Bids that carry out the planned `mw`, unless the price is far from that `expected`."""
     margin = FIRMNESS * spread
-    return expected + np.where(mw < 0, margin, -margin), expected + np.where(mw > 0, -margin, margin)
+    return expected + np.where(mw < 0, margin, -margin), expected + np.where(
+        mw > 0, -margin, margin
+    )
 
 
 def _for_the_day(mw: Array, expected: Array, spread: Array) -> tuple[Array, Array]:

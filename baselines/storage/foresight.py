@@ -69,7 +69,7 @@ class PerfectForesight(Bidder):
         return np.stack(schedules, axis=1)[..., None]
 
     def _bids(self, game: Arbitrage, mw: Array) -> Array:
-        """The actions that trade just these (copies, periods, 1) `mw`: prices within a tick of the market's."""
+        """The actions that trade just these (copies, periods, 1) `mw`, by bids within a tick."""
         stores, worth = game.case.stores, game.worth_on(game.today)
         price = np.nan_to_num(game.prices_on(game.today))
         share = mw / np.where(mw > 0, stores.power_mw, np.maximum(stores.charge_mw, 1e-9))
@@ -79,7 +79,9 @@ class PerfectForesight(Bidder):
         moves = np.where(np.concatenate([mw < 0, mw > 0], axis=-1), moves, [-1, 1])
         moves = np.where(np.abs(share) > 1 - 1e-9, -np.sign(share), moves)
         if self.seats.grid is not None and game.step_periods > 1:
-            raise InputError("perfect_foresight needs a bid for each period, so it excludes discrete.")
+            raise InputError(
+                "perfect_foresight needs a bid for each period, so it excludes discrete."
+            )
         return self.seats.offers.actions(moves[:, None, None])
 
     def _paths(self) -> Array:
@@ -92,7 +94,9 @@ class PerfectForesight(Bidder):
             episode = Episode([day.take(slice(copy, copy + 1)) for day in days], truthful)
             plans.append(
                 [
-                    best_path(quick, episode, [game.index(agent)], nothing, self.candidates)[1][:, 0]
+                    best_path(quick, episode, [game.index(agent)], nothing, self.candidates)[1][
+                        :, 0
+                    ]
                     for agent in self.seats.agents
                 ]
             )
@@ -102,7 +106,10 @@ class PerfectForesight(Bidder):
         """They come from a copy of the game, which is played to its end."""
         game = self.game
         twin = deepcopy(game, {id(part): part for part in (game.case, game.options, self)})
-        days, zeros = [], np.zeros((game.copies, len(game.agents), *(game.action_space.shape or ())))
+        days, zeros = (
+            [],
+            np.zeros((game.copies, len(game.agents), *(game.action_space.shape or ()))),
+        )
         for _ in self.planned:
             days.append(twin.today)
             for _ in game.steps:

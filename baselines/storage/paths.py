@@ -137,7 +137,10 @@ class _Search:
         found = [(tries, *self._results(today, played, tries))]
         count = max(self.candidates // (states * SWEEPS * max(len(self.lines), 1)), 5)
         for moving, offset, others in self.lines if game.grid is None else ():
-            places, results = np.tile(np.linspace(-1, 1, count), (states, 1)), np.zeros((3, states, 0))
+            places, results = (
+                np.tile(np.linspace(-1, 1, count), (states, 1)),
+                np.zeros((3, states, 0)),
+            )
             for sweep in range(SWEEPS):
                 places = _closer(*results, count) if sweep else places
                 tries = places[..., None, None] * moving + offset + others * known[0]
@@ -172,7 +175,9 @@ def _lines(game: Game, movers: list[int]) -> list[Array]:
     lines = []
     for chosen in (keeping, ~keeping) if mixed else (keeping | True,):
         parts = (moving * chosen, offset * chosen, ~chosen)
-        lines.append(np.array([np.broadcast_to(v, shape) for v in parts]).reshape(3, len(movers), -1))
+        lines.append(
+            np.array([np.broadcast_to(v, shape) for v in parts]).reshape(3, len(movers), -1)
+        )
     return lines
 
 
@@ -180,7 +185,9 @@ def _closer(places: Array, gains: Array, levels: Array, count: int) -> Array:
     """(states, count) new places on a line: between those whose results differ, or are the best."""
     order = np.argsort(places, axis=1)
     places, gains, levels = (np.take_along_axis(v, order, 1) for v in (places, gains, levels))
-    rank = (gains - gains.min(axis=1, keepdims=True)) / (np.ptp(gains, axis=1, keepdims=True) + 1e-9)
+    rank = (gains - gains.min(axis=1, keepdims=True)) / (
+        np.ptp(gains, axis=1, keepdims=True) + 1e-9
+    )
     moves = np.abs(np.diff(levels)) / (np.ptp(levels, axis=1, keepdims=True) + 1e-9)
     change = np.abs(np.diff(rank))
     best = np.maximum(rank[:, 1:], rank[:, :-1]) > 1 - 1e-9

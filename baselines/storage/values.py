@@ -20,7 +20,10 @@ def marginal_values(stores: Stores, prices: Array, hours: float, kept: int) -> A
     left after the last is worth their mean.
     """
     slopes = np.repeat(np.maximum(prices.mean(axis=-1, keepdims=True), 0), CELLS, axis=-1)
-    up, down = (np.clip(mwh * CELLS / np.maximum(stores.energy_mwh, 1e-9), 0, CELLS) for mwh in reach(stores, hours))
+    up, down = (
+        np.clip(mwh * CELLS / np.maximum(stores.energy_mwh, 1e-9), 0, CELLS)
+        for mwh in reach(stores, hours)
+    )
     cells, found = np.arange(CELLS), []
     fuller, emptier = _Lookup(cells + up[:, None]), _Lookup(cells - down[:, None])
     costs = (prices / stores.charge_efficiency[:, None])[..., None]

@@ -29,7 +29,10 @@ def price_series(
     Raises:
         InputError: If the prices are wrong, or an argument does not fit them.
     """
-    plain = getattr(prices, "ndim", 0) == 1 and getattr(prices, "index", np.zeros(0)).dtype.kind in "iuf"
+    plain = (
+        getattr(prices, "ndim", 0) == 1
+        and getattr(prices, "index", np.zeros(0)).dtype.kind in "iuf"
+    )
     if isinstance(prices, str | os.PathLike) or (hasattr(prices, "reset_index") and not plain):
         series = read_prices(prices, column, **({"timezone": timezone} if timezone else {}))
     elif column is not None or timezone is not None:
@@ -60,7 +63,9 @@ def _of_array(prices: Any, hours: float) -> Series:
         periods = min(round(24 / hours), len(values))
         if periods < len(values) and abs(periods * hours - 24) > 1e-3:
             raise InputError(f"period_hours ({hours:g}) must divide a day.")
-        values = np.pad(values, (0, -len(values) % periods), constant_values=np.nan).reshape(-1, periods)
+        values = np.pad(values, (0, -len(values) % periods), constant_values=np.nan).reshape(
+            -1, periods
+        )
     if values.shape[1] > MAX_PERIODS or values.shape[1] * hours > 24.001:
         raise InputError(
             f"prices has {values.shape[1]:,} periods of {hours:g} h in a day. Set period_hours, "

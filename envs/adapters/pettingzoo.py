@@ -192,6 +192,8 @@ def parallel_env(name: str | type = "DayAhead-v0", **options: Any) -> ParallelMa
     - "TransmissionRights-v0": generators buy rights in an auction, then offer day-ahead.
     - "TransmissionRights-v1": the same, with speculators who give every right a price.
     - "BeneficiaryPays-v0": day-ahead offers, less a charge for the benefit of one asset.
+    - "Spot-v0": batteries, ramping plant, wind and solar bid in every period.
+    - "Arbitrage-v0": one battery trades at given prices.
 
     `help(gridbid.game_class(name))` has a game's own action, observation, reward and options.
 
@@ -199,8 +201,8 @@ def parallel_env(name: str | type = "DayAhead-v0", **options: Any) -> ParallelMa
     name in `env.agents`, and returns observations, rewards, terminations, truncations and infos.
     Each of these is a dict by agent. In every game:
 
-    - Agents are `gen_0`, `gen_1`... (`wind_0`... in curtailment). `env.agent_names` maps them to
-      their names in the case.
+    - Agents are `gen_0`, `gen_1`... (`wind_0`... in curtailment; also `store_0`... and `buyer_0`...).
+      `env.agent_names` maps them to their names in the case.
     - All agents have the same flat float32 spaces, and actions lie in [-1, 1]. With the option
       `discrete`, an action is instead the number of an offer on a grid.
     - The zero action is the truthful offer. For a price, 1 is the cap and -1 the floor.
@@ -209,7 +211,8 @@ def parallel_env(name: str | type = "DayAhead-v0", **options: Any) -> ParallelMa
     - The reward is settled profit times `env.reward_scale`. `info["profit"]` has it in money.
     - An observation has what a real bidder knows. `env.state()` has that of every unit.
     - An info is flat and numeric, with the same keys at reset and at every step.
-    - An episode ends by truncation, after `max_cycles` steps: by default those of 30 days.
+    - An episode ends by truncation, after `max_cycles` steps: by default those of 30 days, or
+      of a week in `Spot-v0` and `Arbitrage-v0`.
     - A seed and the actions fix the results. A pickle or deep copy continues identically.
 
     Args:

@@ -9,12 +9,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array
+from ..arbitrage import Arbitrage
 from ..game import Game
 from .scene import (
     COLOURS,
     FULL,
     LOADINGS,
     loading_class,
+    market_of,
     merit_order,
     money,
     one_period,
@@ -33,6 +35,8 @@ MOST_LABELS = 12
 def picture(game: Game) -> Figure:
     """The first copy of `game`, in the period of highest demand: grid, merit order and profits."""
     scene, figure = scenery(game), Figure((11.2, 6.4), dpi=100, layout="constrained")
+    if isinstance(game, Arbitrage):
+        return _price_taker(figure, scene, game)
     day = {k: v[0] for k, v in game.detail(game.outcome).items()} if game.outcome else {}
     peak = int(day["demand"].argmax()) if "demand" in day else 0
     now = one_period(day, peak)
@@ -41,7 +45,12 @@ def picture(game: Game) -> Figure:
         f"{game.name} on {scene['case']}: "
         + (f"step {game.cycles}{when}" if day else "before the first step")
     )
-    axes = figure.subplot_mosaic("gm;gp" if "nodes" in scene else "mp")
+    charged = "stored" in now
+    axes = figure.subplot_mosaic(
+        "mp" if "nodes" not in scene else "ggmm;ggps" if charged else "gm;gp"
+    )
+    if charged:
+        _charge(axes["s"], scene, now["stored"])
     if "nodes" in scene:
         _grid(axes["g"], scene, now)
     if "offer_mw" in now:
@@ -61,6 +70,39 @@ def picture(game: Game) -> Figure:
         axes["p"].set_axis_off()
         figure.text(0.75 if "nodes" in scene else 0.5, 0.5, "Nothing has cleared yet", ha="center")
     return figure
+
+
+def _price_taker(figure: Figure, scene: Mapping[str, Any], game: Arbitrage) -> Figure:
+    """The last day of prices, with the bids of the last step, and the store's charge."""
+    outcome, case = game.outcome, game.case
+    when = f"step {game.cycles}" if outcome else "before the first step"
+    figure.suptitle(f"{game.name} on {scene['case']}: {when}")
+    axes, charge = figure.subplots(1, 2, width_ratios=[4, 1])
+    time = outcome.today["time"] + game.step_periods if outcome else game.today["time"]
+    edges = np.arange(-case.periods, 1) * case.period_hours
+    axes.stairs(
+        case.last_day(time[:1])[0], edges, baseline=None, color=COLOURS[0], lw=2, label="price"
+    )
+    _charge(charge, scene, game.today["stored"][0])
+    if outcome:
+        result, own = outcome.result, edges[-game.step_periods - 1 :]
+        axes.set_ylim(np.add(axes.get_ylim(), 0.3 * np.ptp(axes.get_ylim()) * np.array([-1, 1])))
+        for bids, name, colour in [(result.buy, "buys below", 2), (result.sell, "sells above", 3)]:
+            shown = np.clip(np.resize(bids[0], len(own) - 1), *axes.get_ylim())
+            axes.stairs(shown, own, baseline=None, color=COLOURS[colour], lw=3, label=name)
+        axes.set_title(f"Profit in this step: {outcome.profit[0, 0]:,.2f}")
+    axes.set(xlabel="Hours from now", ylabel=f"Price ({per_mwh(scene)})")
+    axes.legend(frameon=False)
+    return figure
+
+
+def _charge(axes: Any, scene: Mapping[str, Any], stored: Array) -> None:
+    stores = scene["stores"]
+    shown = np.sort(np.argsort(-np.array(stores["energy_mwh"]), kind="stable")[:MOST_LABELS])
+    names = [stores["names"][i][:16] for i in shown]
+    axes.barh(range(len(shown)), np.array(stores["energy_mwh"])[shown], 0.6, color="#e6e6e6")
+    axes.barh(range(len(shown)), stored[shown], 0.6, color=COLOURS[4], tick_label=names)
+    axes.set(xlabel="Charge (MWh)", ylim=(max(len(shown), 3) - 0.5, -0.5))
 
 
 def _grid(axes: Any, scene: Mapping[str, Any], now: Mapping[str, Array]) -> None:
@@ -96,7 +138,7 @@ def _grid(axes: Any, scene: Mapping[str, Any], now: Mapping[str, Array]) -> None
     )
     dots = axes.scatter(*xy.T, s=160 if few else 9, zorder=3, **colours)
     if prices is not None:
-        label = f"{'Real-time' if market else 'Day-ahead'} price ({per_mwh(scene)})"
+        label = f"{'Real-time' if market else market_of(scene)} price ({per_mwh(scene)})"
         axes.figure.colorbar(
             dots, ax=axes, shrink=0.6, label=label, extend="neither" if few else "both"
         )
@@ -123,7 +165,7 @@ def _merit_order(axes: Any, scene: Mapping[str, Any], now: Mapping[str, Array]) 
     axes.axvline(
         now["demand"], color="black", lw=1, label="demand" if "nodes" in scene else "volume to cut"
     )
-    title = "Day-ahead merit order" if "nodes" in scene else "Bids to be cut"
+    title = f"{market_of(scene)} merit order" if "nodes" in scene else "Bids to be cut"
     axes.set(title=title, xlabel="Volume (MW)", ylabel=f"Price ({per_mwh(scene)})")
     axes.legend(frameon=False)
 

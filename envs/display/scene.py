@@ -108,6 +108,11 @@ def one_period(day: Mapping[str, Array], period: int) -> dict[str, Array]:
     return {name: values[min(period, len(values) - 1)] for name, values in day.items()}
 
 
+def market_of(scene: Mapping[str, Any]) -> str:
+    """What the first market of `scene` is called, for a label."""
+    return "Spot" if scene["rounds_per_day"] > 1 else "Day-ahead"
+
+
 def per_mwh(scene: Mapping[str, Any]) -> str:
     """The unit of a price in `scene`, such as "£/MWh", for a label."""
     return f"{scene['currency']}/MWh" if scene["currency"] else "per MWh"

@@ -49,5 +49,8 @@ def offer_grid(types: Sequence[BidType], levels: Array, storing: bool = False) -
 def _both_ways(levels: Array) -> Array:
     """As many levels, from 0: half of them down to minus the last, and the rest up to it."""
     down = len(levels) // 2
-    ways = (np.linspace(0, sign * levels[-1], n + 1)[1:] for sign, n in [(-1, down), (1, len(levels) - down - 1)])
+    ways = (
+        np.linspace(0, sign * levels[-1], n + 1)[1:]
+        for sign, n in [(-1, down), (1, len(levels) - down - 1)]
+    )
     return np.concatenate([[0.0], *ways])

@@ -89,7 +89,9 @@ class StoreBids:
             if end != NEITHER:
                 self._roles.setdefault(kind.market, []).append(role)
                 ask = self.stores.wear_cost * (end == SELL)
-                own = (0, -1, 1) if self.by_bidder else (ask, self.floor, self.cap)
+                # To be paid for a decrease, it must be able to bid below zero.
+                floor = min(self.floor, -self.cap) if kind.market == bids.DEC else self.floor
+                own = (0, -1, 1) if self.by_bidder else (ask, floor, self.cap)
                 table = np.array([np.broadcast_to(v, self.place.stop) for v in part[:3]], float)
                 for row, value in zip(table, own, strict=True):
                     row[self.place] = value
@@ -156,7 +158,9 @@ class StoreBids:
         stores, own = self.stores, self.place
         table.write("store", 1.0, own)
         table.write("energy", stores.energy_mwh, own)
-        table.write("efficiency", np.array([stores.charge_efficiency, stores.discharge_efficiency]), own)
+        table.write(
+            "efficiency", np.array([stores.charge_efficiency, stores.discharge_efficiency]), own
+        )
         table.write("stored", stores.initial_mwh, own)
 
     def write_state(self, table: ObservationTable, stored: Array, worth: Valuation | None) -> None:

@@ -69,7 +69,9 @@ def _print_results(
     shown += ["balancing_cost"] * bool(results.balancing_cost.any())
     if "foresight_share" in results:
         shown.insert(1, "foresight_share")
-        shown = [name for name in shown if name != "collusion" or results.foresight_share.isna().any()]
+        shown = [
+            name for name in shown if name != "collusion" or results.foresight_share.isna().any()
+        ]
     tasks, seeds = results.task.nunique(), results.seed.nunique()
     title = f"Per day for {who}" + f"; interquartile mean of {seeds} seeds" * (seeds > 1)
     order = summary.assign(place=summary.task.factorize()[0])

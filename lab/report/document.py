@@ -17,6 +17,7 @@ from ..support.folder import load_table, read_about
 from . import market, results, snapshots
 from .charts import text
 from .page import Section, as_html
+from .storage import storage_charts
 from .stored import StoredRun
 
 PathLike = str | os.PathLike[str]
@@ -30,10 +31,18 @@ RANKED = {
     "regret": ("Regret: lower is nearer equilibrium", "Share of the best reply's profit"),
     "collusion": ("Collusion index", "0 is truthful, 1 the joint maximum"),
 }
-BY_TASK = {"score": SCORE_SCALE, "profit": "Money a day", "exploitability": "Money a day"}
+BY_TASK = {
+    "score": SCORE_SCALE,
+    "foresight_share": "Of the profit of perfect foresight",
+    "profit": "Money a day",
+    "exploitability": "Money a day",
+}
 
 
 def _run_sections(run: StoredRun) -> list[Section]:
+    stores = Section("Storage", charts=storage_charts(run))
+    if "demand" not in run.arrays:  # a price taker has no market to show
+        return [stores, Section("The whole run", charts=[market.price_chart(run)])]
     times = snapshots.snapshots(run)
     markets = [
         m for m in ("", "real_time_") if f"{m}prices" in run.arrays and run.scene["circuits"]
@@ -55,6 +64,7 @@ def _run_sections(run: StoredRun) -> list[Section]:
     return [
         Section("Period by period", note, moving, slider=snapshots.captions(run, times)),
         Section("The whole run", charts=whole),
+        stores,
         Section("Forecasts", charts=market.spo_charts(run)),
     ]
 
@@ -83,9 +93,11 @@ def _benchmark_sections(folder: Path) -> list[Section]:
     sections = [Section("Ranking", note, overall)]
     for task, own in summary.groupby("task", sort=False):
         charts = [
-            results.interval_chart(own, column, column.capitalize(), unit, policies)
+            results.interval_chart(
+                own, column, column.capitalize().replace("_", " "), unit, policies
+            )
             for column, unit in BY_TASK.items()
-            if column in own
+            if column in own and (column == "score" or own[column].notna().any())
         ]
         if len(learnt := curves[curves.task == task]):
             charts.append(results.learning_chart(learnt, "Learning curves", policies))

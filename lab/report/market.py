@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...baselines.gamlss import FAMILIES, distribution
-from ...envs.display.scene import money, per_mwh
+from ...envs.display.scene import market_of, money, per_mwh
 from .charts import Chart, band, bars, chart, colour, line, numbers, pattern, text, texts
 from .stored import StoredRun
 
@@ -16,7 +16,8 @@ DAYS_BY_PERIOD = 31  # longer runs are charted by day
 
 def _prices(run: StoredRun, name: str = "system_price") -> pd.DataFrame:
     """(days, periods), without the periods in which nothing was bought."""
-    return pd.DataFrame(np.where(run.by_day("demand") > 0, run.by_day(name), np.nan))
+    bought = run.by_day("demand") > 0 if "demand" in run.arrays else True
+    return pd.DataFrame(np.where(bought, run.by_day(name), np.nan))
 
 
 def price_chart(run: StoredRun) -> Chart:
@@ -24,7 +25,8 @@ def price_chart(run: StoredRun) -> Chart:
 
     A run of over `DAYS_BY_PERIOD` days shows each day's median, and its 10th to 90th centile.
     """
-    first = "day-ahead" if "nodes" in run.scene else "last accepted bid"
+    cut = "curtailment_cost" in run.arrays
+    first = "last accepted bid" if cut else market_of(run.scene).lower()
     names = {"system_price": first, "inc_price": "INC", "dec_price": "DEC"}
     traces, long = [], run.units.day.max() > DAYS_BY_PERIOD
     for i, name in enumerate(name for name in names if name in run.arrays):
@@ -95,7 +97,10 @@ def dispatch_chart(run: StoredRun) -> Chart:
         for i in [order.index(group)]
     ]
     return chart(
-        "Dispatch" if "nodes" in run.scene else "Curtailment", traces, "Day", "Energy (MWh a day)"
+        "Curtailment" if "curtailment_cost" in run.arrays else "Dispatch",
+        traces,
+        "Day",
+        "Energy (MWh a day)",
     )
 
 

@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...envs.display.scene import FULL, LOADINGS, loading_class, merit_order, one_period, per_mwh
+from ...envs.display.scene import (
+    FULL,
+    LOADINGS,
+    loading_class,
+    market_of,
+    merit_order,
+    one_period,
+    per_mwh,
+)
 from .charts import Chart, chart, line, numbers, text, texts
 from .stored import StoredRun
 
@@ -32,7 +40,9 @@ def snapshots(run: StoredRun) -> list[Snapshot]:
 
 def captions(run: StoredRun, times: list[Snapshot]) -> list[str]:
     """The slider's label for each of the snapshots `times`, counting from 1."""
-    if run.scene["rounds_per_day"] > 1:
+    if (rounds := run.scene["rounds_per_day"]) > 1 and "nodes" in run.scene:
+        times = [divmod(step, rounds) for step, _ in times]
+    elif rounds > 1:
         return [f"Round {day + 1:,}" for day, _ in times]
     return [f"Day {day + 1:,}, period {period + 1}" for day, period in times]
 
@@ -158,7 +168,7 @@ def grid_map(run: StoredRun, times: list[Snapshot], market: str = "") -> Chart:
             ]
         )
     figure = chart(
-        f"{'Real-time' if market else 'Day-ahead'} prices and line loading",
+        f"{'Real-time' if market else market_of(scene)} prices and line loading",
         traces,
         xaxis={"visible": False},
         yaxis={"visible": False, "scaleanchor": "x"},
@@ -191,7 +201,7 @@ def merit_chart(run: StoredRun, times: list[Snapshot]) -> Chart:
     offered_mw = [mw[-1] for (mw, _), _ in curves]
     most = max(*offered_mw, *(now["demand"] for now in periods))
     figure = chart(
-        "Day-ahead merit order" if on_grid else "Bids to be cut",
+        f"{market_of(run.scene)} merit order" if on_grid else "Bids to be cut",
         traces,
         "Volume (MW)",
         f"Price ({per_mwh(run.scene)})",

@@ -51,7 +51,9 @@ def best_over(
         # An offer for a day has too many shapes to sweep, so each day's own best reply is tried.
         days = [day for run in runs for day in run.days]
         again = [play._replace(today=day) for play, day in zip(plays, days, strict=True)]
-        hints = best_replies(game, again, groups, candidates, starts, lambda x: advance(x / 2)).actions
+        hints = best_replies(
+            game, again, groups, candidates, starts, lambda x: advance(x / 2)
+        ).actions
         share /= 2
     best = np.empty((len(episodes), len(groups)))
     for row, episode, run in zip(best, episodes, runs, strict=True):

@@ -17,7 +17,8 @@ def held_out(
         env: The environment's name.
         options: Its options. Their own `weeks` gives way.
         side: "training" or "scoring".
-        scoring_from: The first scoring day, or the share of the days before it. Without it, every fourth week is for scoring.
+        scoring_from: The first scoring day, or the share of the days before it. Without it,
+            every fourth week is for scoring.
     """
     if scoring_from is None or side == "all":
         return {**options, "weeks": side}

@@ -58,7 +58,10 @@ def print_clearing(result: Clearing) -> None:
     }
     cost, shed = (as_text(v.sum() * case.period_hours) for v in (result.cost, result.shed))
     what = "cost less buyers' value" if case.buyers.names else "cost"
-    print_table(columns, f"{case.name}: {what} {case.settings.currency}{cost}, {shed} MWh shed")
+    title = f"{case.name}: {what} {case.settings.currency}{cost}, {shed} MWh shed"
+    if case.units.co2_per_mwh.any():
+        title += f", {as_text(result.emissions.sum() * case.period_hours)} t of CO₂"
+    print_table(columns, title)
 
 
 @contextmanager

@@ -24,8 +24,8 @@ class Charges(NamedTuple):
     """Who pays for an asset, in money over all the days.
 
     Attributes:
-        parties: A row for each generator, buyer and load: `name`, `kind`, `owner`, `region`, `benefit`
-            and `charge`.
+        parties: A row for each generator, buyer, store and load: `name`, `kind`, `owner`, `region`,
+            `benefit` and `charge`.
         requirement: The revenue that was required.
         unrecovered: The part of it that nobody is charged.
     """
@@ -41,7 +41,7 @@ class Charges(NamedTuple):
 
 
 def parties_of(case: Case) -> pd.DataFrame:
-    """The `name`, `kind`, `owner` and `region` of each generator, buyer and load in `case`.
+    """The `name`, `kind`, `owner` and `region` of each generator, buyer, store and load in `case`.
 
     A party with no owner is its own, and a node with no region is its own.
     """
@@ -57,9 +57,7 @@ def parties_of(case: Case) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "name": names,
-            "kind": ["generator"] * len(case.unit_names)
-            + ["buyer"] * len(case.buyer_names)
-            + ["load"] * len(loads),
+            "kind": [kind or "generator" for kind in case.kinds] + ["load"] * len(loads),
             "owner": [owner or name for owner, name in zip(owners, names, strict=True)],
             "region": [regions[node] for node in (*case.traders.node, *case.loads.node)],
         }

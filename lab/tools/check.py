@@ -6,7 +6,7 @@ from ...cases.case import Case
 from ...cases.load import CaseLike, load_case
 from ...cases.wind import WindCase
 from ...core.errors import some_of
-from ...markets.day_ahead import clear
+from ...markets.day_ahead import Clearing, clear
 from ..support.console import progress
 
 MOST_DAYS = 24
@@ -53,6 +53,36 @@ def _buyers_and_zones(case: Case) -> dict[str, str]:
     return found
 
 
+def _time_coupled(case: Case) -> dict[str, str]:
+    stores, found = case.stores, {}
+    if stores.names:
+        found["Stores"] = (
+            f"{len(stores.names):,}, of which {stores.strategic.sum():,} are strategic; "
+            f"{stores.power_mw.sum():,.0f} MW and {stores.energy_mwh.sum():,.0f} MWh"
+        )
+    if limited := np.count_nonzero(np.isfinite(case.units.ramps).any(axis=0)):
+        found["Ramp limits"] = (
+            f"{limited:,} units have one, and {len(case.ramped):,} can bind in a period"
+        )
+    if case.actuals.periods:
+        found["Actual series"] = f"{case.actuals.periods:,} periods a day"
+    return found
+
+
+def _without_effect(case: Case, results: list[Clearing]) -> list[str]:
+    """Warnings of stores and ramp limits that make no difference to these truthful `results`."""
+    warnings, used = [], np.abs(np.concatenate([result.storage for result in results])).max(axis=0)
+    if names := listed([case.store_names[i] for i in np.flatnonzero(used < 1e-3)]):
+        warnings.append(
+            f"{names} never charge or discharge: prices vary too little to cover their losses."
+        )
+    moves = np.concatenate([np.diff(result.dispatch, axis=0) for result in results])
+    up, down = case.units.ramps * case.period_hours - 1e-3
+    if len(case.ramped) and not ((moves > up) | (moves < -down)).any():
+        warnings.append("No ramp limit ever binds with truthful offers.")
+    return warnings
+
+
 def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     case = given.with_daily_shape()
     units, demand = case.units, case.total_demand
@@ -78,6 +108,7 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
         "Demand": f"{demand.min():,.0f} to {demand.max():,.0f} MW"
         + ", with the usual daily shape" * (case is not given),
         **_buyers_and_zones(case),
+        **_time_coupled(case),
         "Time": f"{case.days:,} days of {case.periods} periods, each {case.period_hours:g} h",
         "Offers": f"{case.offer_floor:g} to {case.offer_cap:g}; shortage price {case.shortage_price:g}",
         "Optional parts": ", ".join(case.extended_features) or "none",
@@ -99,4 +130,4 @@ def _check_grid(given: Case) -> tuple[dict[str, str], list[str]]:
     bought = np.concatenate([result.bought for result in results]).max(axis=0)
     if names := listed([case.buyer_names[i] for i in np.flatnonzero(bought < 1e-6)]):
         warnings.append(f"{names} never buy anything at truthful prices.")
-    return summary, warnings
+    return summary, warnings + _without_effect(case, results)

@@ -11,7 +11,7 @@ from .coupling import Boundary, Coupling
 from .engines import Engines
 from .optimality import complementary
 from .program import Program, Segments, Solution, empty_solution
-from .working_set import NEARLY, ByClarabel, WorkingSet, by_compiled
+from .working_set import NEARLY, ByClarabel, WorkingSet, by_compiled, near_limits
 
 SMALL = 1_000  # with no more offers than this in a day, all of them are free from the start
 
@@ -48,7 +48,7 @@ class CoupledDay:
             found.x,
             settle_prices(p, day, found.x, found.y, self.levels[0] @ p.spread),
         )
-        if not self._optimal(x, y):
+        if not self._optimal(found, y):
             y = found.y
             engines.unfinished += len(x)
         if audit is not None:
@@ -61,15 +61,15 @@ class CoupledDay:
     def _solve(self, engines: Engines, found: WorkingSet) -> None:
         """The compiled engine, then Clarabel with an exact finish, then Clarabel's answer as it comes."""
         if engines.engine == "compiled":
-            if found.solve(by_compiled) and self._optimal(found.x, found.y):
+            if found.solve(by_compiled) and self._optimal(found):
                 return
             engines.fallbacks += len(found.x)
-        if found.solve(ByClarabel(quick=True)):
+        if found.solve_once(rough := ByClarabel(quick=True)) or found.solve(rough):
             found.narrow()
-            if found.solve(by_compiled) and self._optimal(found.x, found.y):
+            if found.solve(by_compiled) and self._optimal(found):
                 return
         found.free, exact = found.movable.copy(), ByClarabel(quick=False)
-        if found.solve(exact) and self._optimal(found.x, found.y):
+        if found.solve(exact) and self._optimal(found):
             engines.unfinished += len(found.x)
             return
         if exact.reported == "PrimalInfeasible":
@@ -81,10 +81,12 @@ class CoupledDay:
 
         raise stalled(exact.reported)
 
-    def _optimal(self, x: Array, y: Array) -> bool:
-        day = self.day
-        columns = complementary(x, day.lo, day.hi, day.margins(x, y))
-        return bool((columns & complementary(day.weights.sums(x), day.low, day.high, -y)).all())
+    def _optimal(self, found: WorkingSet, y: Array | None = None) -> bool:
+        """Whether what was `found` meets the optimality conditions, with its own multipliers or `y`."""
+        day, x = self.day, found.x
+        margins, y = (found.margins, found.y) if y is None else (day.margins(x, y), y)
+        columns = complementary(x, day.lo, day.hi, margins)
+        return bool((columns & complementary(found.sums, day.low, day.high, -y)).all())
 
     def _guess(self) -> WorkingSet:
         """From the periods cleared one by one: with the stores idle, charging and discharging."""
@@ -100,9 +102,16 @@ class CoupledDay:
         free = (
             ((x > day.lo) & (x < day.hi)).any(axis=0) | (x != x[0]).any(axis=0) | (margins < NEARLY)
         )
-        free[:, : p.offered] |= (coupling.draws + coupling.delivers).any(axis=1)
+        if coupling.case.stores.names:
+            # Its best period to buy in, and to sell in, hold the worth of an idle store's energy.
+            for own, best in (coupling.draws, np.argmin), (coupling.delivers, np.argmax):
+                segments = np.flatnonzero(own.any(axis=1))
+                worth = day.margins(idle_x[0], idle_y[0])[:, segments]
+                free[best(worth, axis=0), segments] = True
         free[:, len(p.node) :] = True
         taken = (y != 0).any(axis=0)
+        for trial in x[1:]:
+            taken[:, : len(p.low)] |= near_limits(day, day.weights.sums(trial))[:, : len(p.low)]
         if len(coupling.up):
             moves = np.diff(x[..., : p.offered] @ coupling.outputs, axis=1)
             too_fast = (moves < -coupling.down) | (moves > coupling.up)

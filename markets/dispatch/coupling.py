@@ -19,6 +19,7 @@ from ...core.arrays import Array
 from .formulation import TIE_RANGE
 from .program import Program, Segments, all_segments, column_slices, row_limits
 
+ALL = slice(None)
 RELUCTANCE = 2.0  # in `TIE_RANGE`s, so that in a tie a store is idle, and load is served
 SHORTFALL = 2.0  # in shortage prices: the cost of each MWh that a store cannot get back
 
@@ -52,16 +53,20 @@ class Weights(NamedTuple):
     now: Array
     before: Array
 
-    def sums(self, x: Array) -> Array:
-        """(periods, rows): what (periods, columns) amounts `x` come to."""
-        sums = x @ self.now
-        sums[1:, sums.shape[1] - self.before.shape[1] :] += x[:-1] @ self.before
+    def sums(self, x: Array, rows: Array | slice = ALL) -> Array:
+        """(periods, rows): what (periods, columns) amounts `x` come to. Only these `rows` are right."""
+        ties = self.now.shape[1] - self.before.shape[1]
+        used = np.flatnonzero(x.any(axis=0))
+        x, sums = x[:, used], np.zeros((len(x), self.now.shape[1]))
+        sums[:, rows] = x @ self.now[used][:, rows]
+        sums[1:, ties:] += x[:-1] @ self.before[used]
         return sums
 
     def prices(self, y: Array) -> Array:
         """(periods, columns): what each column earns at (periods, rows) multipliers `y`."""
-        prices = y @ self.now.T
-        prices[:-1] += y[1:, y.shape[1] - self.before.shape[1] :] @ self.before.T
+        ties, used = y.shape[1] - self.before.shape[1], np.flatnonzero(y.any(axis=0))
+        prices, tied = y[:, used] @ self.now[:, used].T, used[used >= ties]
+        prices[:-1] += y[1:, tied] @ self.before[:, tied - ties].T
         return prices
 
 
@@ -201,6 +206,10 @@ class Coupling:
         _, own, _, _ = column_slices(p)
         a, b, lo, hi = all_segments(p, segments, levels)
         cost, empty, full = self.charge(len(a), day)
+        # Charge counts from what an idle store would hold, so that a vast one costs no precision.
+        kept = self.case.stores.kept(self.case.period_hours)
+        idle = day.stored * kept ** np.arange(1, len(a) + 1)[:, None]
+        empty, full, day = empty - idle, full - idle, day._replace(stored=0 * day.stored)
         size, anchor = hi - lo, np.empty(a.shape)
         size[:, : own.start], anchor[:, : own.start] = segments.size[0], segments.anchor[0]
         size[:, own], anchor[:, own] = p.own[4:]

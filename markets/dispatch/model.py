@@ -73,7 +73,10 @@ def state(
     """
     x = cp.Variable(a.shape)
     above_floor, below_ceiling = (x if columns is ALL else x[columns] for columns in bounded)
-    cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
+    if isinstance(b, np.ndarray):  # the same cost, in the form that cvxpy builds fastest
+        cost = a @ x + cp.quad_form(x, sparse.diags_array(b, format="csc"), assume_PSD=True)
+    else:
+        cost = cp.sum(cp.multiply(a, x)) + cp.sum(cp.multiply(b, cp.square(x)))
     balance = need - equations @ x == 0  # written this way round, its dual is the price
     limits = [lines @ x <= room] if lines.shape[0] else []
     bounds = [above_floor >= 0, below_ceiling <= width]

@@ -59,7 +59,7 @@ class ByClarabel:
         self.quick, self.reported = quick, ""
 
     def __call__(self, problem: Reduced) -> bool:
-        from .model import state
+        from .model import ALL, state
         from .solver import Conic, Status
 
         (start, row, weight), need, cost, slope, lo, hi, x, y = problem
@@ -75,7 +75,7 @@ class ByClarabel:
             slope / 2,
             (hi - base)[capped],
             need - matrix @ base,
-            bounded=(np.flatnonzero(floored), np.flatnonzero(capped)),
+            bounded=(ALL if floored.all() else floored, ALL if capped.all() else capped),
         )
         conic = Conic(model.problem)
         status = conic.run(**ROUGH) if self.quick else conic.run_exactly()
@@ -86,12 +86,19 @@ class ByClarabel:
 
 
 ROUGH = {
-    "tol_gap_rel": 1e-7,
-    "tol_feas": 1e-7,
+    "tol_gap_rel": 1e-6,
+    "tol_feas": 1e-6,
     "iterative_refinement_enable": False,
     "presolve_enable": False,
+    "equilibrate_enable": False,
     "direct_solve_method": "qdldl",
 }
+
+
+def near_limits(day: CoupledProblem, sums: Array) -> Array:
+    """(periods, rows): where the `sums` of a `day` pass a limit, or nearly reach one."""
+    span = day.high - day.low
+    return np.maximum(sums - day.high, day.low - sums) > -ROOM * np.where(span < np.inf, span, 0)
 
 
 class WorkingSet:
@@ -100,6 +107,7 @@ class WorkingSet:
     Attributes:
         x: (periods, columns) amounts. A column that is not free stays where it is, on a bound.
         y: (periods, rows) multipliers.
+        sums, margins: After a solve, what the rows come to, and the columns' prices less their offers.
     """
 
     def __init__(self, day: CoupledProblem, x: Array, y: Array, free: Array, taken: Array) -> None:
@@ -121,14 +129,16 @@ class WorkingSet:
     def solve_once(self, solver: Solver) -> bool:
         """Whether the `solver` has an answer on the columns and rows as they stand."""
         day, free, taken = self.day, self.free, self.taken
-        fixed = day.weights.sums(np.where(free, 0, self.x))[taken]
+        fixed = day.weights.sums(np.where(free, 0, self.x), taken.any(axis=0))[taken]
         low, high = day.low[taken] - fixed, day.high[taken] - fixed
         ranged, pull = low < high, day.pull[free]
         none = np.zeros(np.count_nonzero(ranged))
         lo = np.maximum(np.concatenate([day.lo[free], low[ranged]]), -ENDLESS)
         hi = np.minimum(np.concatenate([day.hi[free], high[ranged]]), ENDLESS)
+        widths = hi - lo
         # A column with a distant bound starts near the other one, or near zero.
-        inside = np.minimum((hi - lo) / 2, 10 * np.median(hi - lo) if len(lo) else 0)
+        middle = len(lo) // 2
+        inside = np.minimum(widths / 2, 10 * np.partition(widths, middle)[middle] if len(lo) else 0)
         problem = Reduced(
             gather(*day.weights, free, taken, ranged),
             np.where(ranged, 0, low),
@@ -146,12 +156,12 @@ class WorkingSet:
         )
         self.x[free], self.y = x[: len(pull)], np.zeros(self.y.shape)
         self.y[taken] = problem.y
+        self.sums, self.margins = day.weights.sums(self.x), day.margins(self.x, self.y)
         return True
 
     def _take_in(self) -> bool:
         """Frees the columns that would gain by moving, and takes the rows that are passed, if any."""
-        day, sums = self.day, self.day.weights.sums(self.x)
-        margins = day.margins(self.x, self.y)
+        day, sums, margins = self.day, self.sums, self.margins
         gain = np.where(
             self.movable & ~self.free, np.where(self.x > day.lo, -margins, margins), -np.inf
         )
@@ -159,14 +169,14 @@ class WorkingSet:
         if gain.max() < -TIED and excess.max() < EDGE / 10:
             return False
         self.free |= gain > -NEARLY
-        self.taken |= excess > -ROOM * np.nan_to_num(day.high - day.low, posinf=0)
+        self.taken |= near_limits(day, sums)
         return True
 
     def narrow(self) -> None:
-        """After a rough answer, fixes the columns that are clearly on a bound, and drops idle rows."""
-        day, margins = self.day, self.day.margins(self.x, self.y)
+        """After a rough answer, fixes the columns that are clearly on a bound."""
+        day, margins = self.day, self.margins
         bound = np.where(margins > 0, day.hi, day.lo)
         settled = (
-            self.free & (np.abs(margins) > 0.01) & (np.abs(self.x - bound) < np.abs(margins) / 10)
+            self.free & (np.abs(margins) > NEARLY) & (np.abs(self.x - bound) < np.abs(margins) / 10)
         )
         self.x[settled], self.free = bound[settled], self.free & ~settled

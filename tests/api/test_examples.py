@@ -2,8 +2,10 @@ import pytest
 
 from helpers import ROOT, example_profits
 
-# TorchRL's is in tests/integrations.
-EXAMPLES = sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"torchrl_mappo"})
+# TorchRL's is in tests/integrations, and the one that makes a case is tested with that case.
+EXAMPLES = sorted(
+    {path.stem for path in (ROOT / "examples").glob("*.py")} - {"torchrl_mappo", "make_solar_six"}
+)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

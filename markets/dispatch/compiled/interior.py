@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from .jit import cached, kernel
+from .jit import allocating, cached, kernel
 
 MOST_STEPS = 150
 GAP = 1e-19  # the mean of slack times multiplier at which it stops
@@ -21,6 +21,7 @@ MISS = 1e-7  # MW by which a row may then be missed
 NOISE = 1e-11  # MW: to chase a smaller miss would throw the multipliers about
 LEAST_SLOPE, LEAST_PIVOT, RELATIVE_PIVOT = 1e-13, 1e-9, 1e-15
 DEPENDENT = 1e-11  # of a row's squared length: what is left of one that others add up to
+ONE = np.uint64(1)  # unsigned indices need no check for wrapping
 WILDEST_PRICE = 1e10  # multipliers grow without end if nothing fits
 
 
@@ -88,80 +89,120 @@ def gather(now: Array, before: Array, free: Array, taken: Array, ranged: Array) 
 
 
 @kernel
-def _band(m: Sparse, first: Array) -> int:
-    """Sets `first` to the earliest row that shares a column with each. Returns the band's width."""
-    width = 1
-    for i in range(len(first)):
-        first[i] = i
+def _band(m: Sparse, reach: Array) -> int:
+    """Sets `reach` to how many rows, from each one on, its part of the factor spans. Returns the most."""
+    for i in range(len(reach)):
+        reach[i] = 1
     for j in range(len(m.start) - 1):
-        for k in range(m.start[j], m.start[j + 1]):
-            first[m.row[k]] = min(first[m.row[k]], m.row[m.start[j]])
-            width = max(width, m.row[k] - m.row[m.start[j]] + 1)
+        if m.start[j] < m.start[j + 1]:
+            top = m.row[m.start[j]]
+            reach[top] = max(reach[top], m.row[m.start[j + 1] - 1] - top + 1)
+    width = 1
+    for i in range(len(reach)):
+        reach[i] = max(reach[i], reach[i - 1] - 1 if i else 1)
+        width = max(width, reach[i])
     return width
 
 
+class _Pairs(NamedTuple):
+    """Each two weights of one column: that column, their product, and its place in the flat band."""
+
+    column: Array
+    product: Array
+    place: Array
+
+
+@allocating
+def _pairs(m: Sparse, width: int) -> _Pairs:
+    """Listed once, so that each step has one long loop in place of many short ones."""
+    count = 0
+    for j in range(len(m.start) - 1):
+        length = m.start[j + 1] - m.start[j]
+        count += length * (length + 1) // 2
+    column, product, place = np.empty(count, np.uint32), np.empty(count), np.empty(count, np.uint32)
+    at = 0
+    for j in range(len(m.start) - 1):
+        for k in range(m.start[j], m.start[j + 1]):
+            for other in range(m.start[j], k + 1):
+                column[at], product[at] = j, m.weight[k] * m.weight[other]
+                place[at] = m.row[other] * (width - 1) + m.row[k]
+                at += 1
+    return _Pairs(column, product, place)
+
+
+@allocating
+def _owners(m: Sparse) -> Array:
+    """The column of each weight."""
+    column = np.empty(len(m.row), np.uint32)
+    for j in range(len(m.start) - 1):
+        for k in range(m.start[j], m.start[j + 1]):
+            column[k] = j
+    return column
+
+
 @kernel
-def _factor(m: Sparse, gain: Array, first: Array, lower: Array, floor: float) -> None:
-    """Cholesky's factor of `m @ diag(gain) @ m.T`. Row i is kept from its column `first[i]` on.
+def _factor(pairs: _Pairs, gain: Array, reach: Array, band: Array, floor: float) -> None:
+    """Cholesky's factor of `m @ diag(gain) @ m.T`, in the flat `band`: a row for each, from the diagonal on.
 
     The diagonal holds reciprocals. With no `floor` under the pivots, a dependent row has zero there.
     """
-    for i in range(len(first)):
-        for k in range(i - first[i] + 1):
-            lower[i, k] = 0.0
-    for j in range(len(gain)):
-        for k in range(m.start[j], m.start[j + 1]):
-            i, scaled = m.row[k], gain[j] * m.weight[k]
-            for other in range(m.start[j], k + 1):
-                lower[i, np.uint64(m.row[other] - first[i])] += scaled * m.weight[other]
-    for i in range(len(first)):
-        own, length = first[i], lower[i, i - first[i]]
-        pivot = length
-        for k in range(own, i):
-            total, shared = lower[i, k - own], max(own, first[k])
-            mine, theirs = lower[i, shared - own : k - own], lower[k, shared - first[k] :]
-            for c in range(len(mine)):
-                total -= mine[c] * theirs[c]
-            lower[i, k - own] = total = total * lower[k, k - first[k]]
-            pivot -= total * total
+    rows = np.uint64(len(reach))
+    width = np.uint64(len(band) // max(len(reach), 1) - 1)
+    for place in range(len(band)):
+        band[place] = 0.0
+    for pair in range(len(pairs.place)):
+        band[pairs.place[pair]] += gain[pairs.column[pair]] * pairs.product[pair]
+    end = rows * width  # after it come the squared lengths of the rows
+    for i in range(rows):
+        band[end + i] = band[i * width]
+    for i in range(rows):
+        at, span = i * width, np.uint64(reach[i])
+        pivot, length = band[at], band[end + i]
         if floor == 0:
-            lower[i, i - own] = 1 / np.sqrt(pivot) if pivot > DEPENDENT * length + 1e-20 else 0.0
+            inverse = 1 / np.sqrt(pivot) if pivot > DEPENDENT * length + 1e-20 else 0.0
         else:
-            lower[i, i - own] = 1 / np.sqrt(max(pivot, RELATIVE_PIVOT * length) + floor)
+            inverse = 1 / np.sqrt(max(pivot, RELATIVE_PIVOT * length) + floor)
+        for k in range(span):
+            band[at + k] *= inverse
+        band[at] = inverse
+        for k in range(ONE, span):
+            weight, below = band[at + k], at + k * (width - ONE)
+            if weight != 0:
+                for c in range(k, span):
+                    band[below + c] -= weight * band[at + c]
 
 
 @kernel
-def _substitute(first: Array, lower: Array, v: Array, spare: Array) -> None:
+def _substitute(reach: Array, band: Array, v: Array, spare: Array) -> None:
     """Solves the factored equations for `v`, in place. A dependent row takes its value in `spare`."""
-    for i in range(len(v)):
-        total, earlier = v[i], v[first[i] : i]
-        for k in range(len(earlier)):
-            total -= lower[i, k] * earlier[k]
-        v[i] = total * lower[i, i - first[i]]
-    for i in range(len(v) - 1, -1, -1):
-        pivot, earlier = lower[i, i - first[i]], v[first[i] : i]
-        v[i] = value = v[i] * pivot if pivot > 0 else spare[i]
-        for k in range(len(earlier)):
-            earlier[k] -= lower[i, k] * value
+    rows = np.uint64(len(reach))
+    width = np.uint64(len(band) // max(len(reach), 1) - 1)
+    for i in range(rows):
+        v[i] = value = v[i] * band[i * width]
+        for k in range(ONE, np.uint64(reach[i])):
+            v[i + k] -= band[i * width + k] * value
+    for back in range(rows):
+        i = rows - ONE - back
+        total, pivot = v[i], band[i * width]
+        for k in range(ONE, np.uint64(reach[i])):
+            total -= band[i * width + k] * v[i + k]
+        v[i] = total * pivot if pivot > 0 else spare[i]
 
 
 @kernel
-def _add_product(m: Sparse, x: Array, sign: float, out: Array) -> None:
-    """Adds `sign * m @ x` to `out`."""
-    for j in range(len(x)):
-        value = sign * x[j]
-        for k in range(m.start[j], m.start[j + 1]):
-            out[np.uint64(m.row[k])] += m.weight[k] * value
+def _add_product(m: Sparse, column: Array, x: Array, sign: float, out: Array) -> None:
+    """Adds `sign * m @ x` to `out`. `column` is from `_owners`."""
+    for k in range(len(column)):
+        out[np.uint64(m.row[k])] += sign * m.weight[k] * x[column[k]]
 
 
 @kernel
-def _prices(m: Sparse, y: Array, out: Array) -> None:
+def _prices(m: Sparse, column: Array, y: Array, out: Array) -> None:
     """Sets `out` to `y @ m`."""
     for j in range(len(out)):
-        total = 0.0
-        for k in range(m.start[j], m.start[j + 1]):
-            total += m.weight[k] * y[np.uint64(m.row[k])]
-        out[j] = total
+        out[j] = 0.0
+    for k in range(len(column)):
+        out[column[k]] += m.weight[k] * y[np.uint64(m.row[k])]
 
 
 @cached
@@ -174,8 +215,9 @@ def minimise(
     in those two. False if it has none.
     """
     n, rows = len(x), len(y)
-    first = np.empty(rows, np.int64)
-    lower = np.empty((rows, _band(m, first)))
+    reach = np.empty(rows, np.int64)
+    width = _band(m, reach)
+    pairs, column, band = _pairs(m, width), _owners(m), np.empty(rows * (width + 1))
     miss, dy = np.empty(rows), np.empty(rows)
     v = np.zeros((14, n))
     # Each bound has a slack, a multiplier and a goal for their product.
@@ -183,7 +225,7 @@ def minimise(
     net, gain, pull, dx, dz_lo, dz_hi = v[6], v[7], v[8], v[9], v[10], v[11]
     move, push = v[12], v[13]
 
-    _prices(m, y, move)
+    _prices(m, column, y, move)
     gap = 0.0
     for j in range(n):
         below[j], above[j], net[j] = x[j] - lo[j], hi[j] - x[j], cost[j] - move[j]
@@ -195,7 +237,7 @@ def minimise(
     for _ in range(MOST_STEPS):
         for i in range(rows):
             miss[i] = need[i]
-        _add_product(m, x, -1.0, miss)
+        _add_product(m, column, x, -1.0, miss)
         worst, dearest, gap = 0.0, 0.0, 0.0
         for i in range(rows):
             miss[i] *= abs(miss[i]) > NOISE
@@ -207,7 +249,7 @@ def minimise(
         gap /= max(2 * n, 1)
         if gap < GAP or not dearest < WILDEST_PRICE:
             break
-        _factor(m, gain, first, lower, LEAST_PIVOT)
+        _factor(pairs, gain, reach, band, LEAST_PIVOT)
 
         step = 0.0
         for corrected in (False, True):
@@ -216,9 +258,9 @@ def minimise(
                 push[j] = gain[j] * pull[j]
             for i in range(rows):
                 dy[i] = miss[i]
-            _add_product(m, push, -1.0, dy)
-            _substitute(first, lower, dy, dy)
-            _prices(m, dy, move)
+            _add_product(m, column, push, -1.0, dy)
+            _substitute(reach, band, dy, dy)
+            _prices(m, column, dy, move)
             fastest = 1e-9  # the share of a slack or a multiplier that a whole step would use up
             for j in range(n):
                 dx[j] = gain[j] * (pull[j] + move[j])
@@ -260,14 +302,15 @@ def fit(m: Sparse, margins: Array, mixes: Array) -> tuple[Array, Array, Array]:
         mix on the dependent rows. And (rows,) whether each row depends on those before it.
     """
     rows = mixes.shape[1]
-    first, dependent = np.empty(rows, np.int64), np.empty(rows, np.bool_)
-    lower = np.empty((rows, _band(m, first)))
+    reach, dependent = np.empty(rows, np.int64), np.empty(rows, np.bool_)
+    width = _band(m, reach)
+    pairs, column, band = _pairs(m, width), _owners(m), np.empty(rows * (width + 1))
     nearest, idle = np.zeros(rows), np.zeros((len(mixes) + 1, rows))
-    _factor(m, np.ones(len(margins)), first, lower, 0.0)
-    _add_product(m, margins, 1.0, nearest)
-    _substitute(first, lower, nearest, idle[-1])
+    _factor(pairs, np.ones(len(margins)), reach, band, 0.0)
+    _add_product(m, column, margins, 1.0, nearest)
+    _substitute(reach, band, nearest, idle[-1])
     for way in range(len(mixes)):
-        _substitute(first, lower, idle[way], mixes[way])
+        _substitute(reach, band, idle[way], mixes[way])
     for i in range(rows):
-        dependent[i] = lower[i, i - first[i]] == 0
+        dependent[i] = band[i * width] == 0
     return nearest, idle[:-1], dependent

@@ -88,7 +88,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
 def announced(function: Any, seconds: int = 40) -> AbstractContextManager[Any]:
     """Says so if a call to `function` has to compile for `seconds`, which would look like a hang."""
-    loaded = getattr(function, "signatures", True)
+    loaded = getattr(function, "overloads", True)
     return nullcontext() if loaded else event.install_listener("numba:compile", _Notice(seconds))
 
 

@@ -85,7 +85,7 @@ def test_observations_and_infos_are_fresh_flat_and_finite(name):
 
 def test_bad_actions_name_the_agent_and_change_nothing(name):
     env, twin = started(name), started(name)
-    agent = env.agents[1]
+    agent = env.agents[-1]
     shape = env.action_space(agent).shape
     for bad in (np.full(shape, np.nan), np.zeros(shape[0] + 1), "text", None):
         with pytest.raises(ValueError, match=agent):
