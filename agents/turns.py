@@ -128,7 +128,7 @@ class ModelSlots(VecEnvWrapper):
         before = self.reset()
         observations, rewards, dones, infos = self.turns.step(self.group, self._actions)
         if self.seats.keeping.any() and not self.myopic:
-            after = (
+            after: Any = (
                 np.array([info["terminal_observation"] for info in infos])
                 if dones[0]
                 else observations

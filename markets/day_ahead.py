@@ -84,7 +84,7 @@ class DayAheadAuction:
     @cached_property
     def _quick(self) -> "DayAheadAuction":
         """A twin on the compiled engine, for results that only prepare those that are shown."""
-        settings = self._settings | {"engine": "compiled"}
+        settings: dict[str, Any] = self._settings | {"engine": "compiled"}
         return DayAheadAuction(self.case, self.congestion, storage=self.storage, **settings)
 
     def clear(

@@ -226,8 +226,8 @@ def checked_offers(
         mirrored = replace(bids, a=-finite("bids.a", bids.a)) if bids else _at_cost(buyers, wanted)
         parts.append(_checked(buyers, mirrored, periods, wanted))
     if case.stores.names:
-        stores, given = case.stores.as_units(), store_prices or (0.0, case.stores.wear_cost)
-        buy, sell = (_by_unit(stores, "Each of store_bids", prices, periods) for prices in given)
+        stores, both = case.stores.as_units(), store_prices or (0.0, case.stores.wear_cost)
+        buy, sell = (_by_unit(stores, "Each of store_bids", prices, periods) for prices in both)
         parts.append(store_offers(buy, sell, power.reshape((1,) * (3 - power.ndim) + power.shape)))
     if len({len(v) for own in parts for v in vars(own).values() if v is not None} - {1}) > 1:
         raise InputError("The offers and the bids have different numbers of copies.")

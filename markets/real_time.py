@@ -200,8 +200,8 @@ class RealTimeAuction:
         if state and self._in_turn:
 
             def one(now: slice, limits: Limits, state: State) -> State:
-                curves = (own.in_period(now) for own in (offers, inc, dec))
-                _, segments = self._stacked(position[:, now], *curves, limits, None)  # type: ignore[call-arg]
+                ahead, up, down = (own.in_period(now) for own in (offers, inc, dec))
+                _, segments = self._stacked(position[:, now], ahead, up, down, limits, None)
                 solved = self._quick.solve(segments, in_period(levels, now))
                 return state_after(case, solved, state, Redispatch.layers)
 

@@ -142,7 +142,7 @@ class _Search:
                 np.zeros((3, states, 0)),
             )
             for sweep in range(SWEEPS):
-                places = _closer(*results, count) if sweep else places
+                places = _closer(results, count) if sweep else places
                 tries = places[..., None, None] * moving + offset + others * known[0]
                 found.append((tries, *self._results(today, played, tries)))
                 results = np.concatenate([results, [places, *found[-1][1:]]], axis=2)
@@ -181,10 +181,12 @@ def _lines(game: Game, movers: list[int]) -> list[Array]:
     return lines
 
 
-def _closer(places: Array, gains: Array, levels: Array, count: int) -> Array:
-    """(states, count) new places on a line: between those whose results differ, or are the best."""
-    order = np.argsort(places, axis=1)
-    places, gains, levels = (np.take_along_axis(v, order, 1) for v in (places, gains, levels))
+def _closer(results: Array, count: int) -> Array:
+    """(states, count) new places on a line: between those whose results differ, or are the best.
+
+    `results` is (3, states, tries): the places so far, their gains and their levels.
+    """
+    places, gains, levels = np.take_along_axis(results, np.argsort(results[:1], axis=2), 2)
     rank = (gains - gains.min(axis=1, keepdims=True)) / (
         np.ptp(gains, axis=1, keepdims=True) + 1e-9
     )

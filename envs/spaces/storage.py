@@ -95,7 +95,7 @@ class StoreBids:
                 table = np.array([np.broadcast_to(v, self.place.stop) for v in part[:3]], float)
                 for row, value in zip(table, own, strict=True):
                     row[self.place] = value
-                parts[role] = BidPart(*table, *part[3:])
+                parts[role] = part._replace(truthful=table[0], floor=table[1], cap=table[2])
         return parts
 
     def prices(

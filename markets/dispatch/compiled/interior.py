@@ -182,11 +182,11 @@ def _substitute(reach: Array, band: Array, v: Array, spare: Array) -> None:
         for k in range(ONE, np.uint64(reach[i])):
             v[i + k] -= band[i * width + k] * value
     for back in range(rows):
-        i = rows - ONE - back
-        total, pivot = v[i], band[i * width]
-        for k in range(ONE, np.uint64(reach[i])):
-            total -= band[i * width + k] * v[i + k]
-        v[i] = total * pivot if pivot > 0 else spare[i]
+        row = rows - ONE - back
+        total, pivot = v[row], band[row * width]
+        for k in range(ONE, np.uint64(reach[row])):
+            total -= band[row * width + k] * v[row + k]
+        v[row] = total * pivot if pivot > 0 else spare[row]
 
 
 @kernel
