@@ -14,7 +14,7 @@ from .dispatch.parts.zones import borders_of
 from .dispatch.results import Dispatch
 from .offers import Offers
 from .pricing import buyers_payment, pricing_rule, stores_revenue
-from .state import State
+from .state import Limits, State
 from .trades import Trades
 
 __all__ = ["Clearing"]
@@ -41,6 +41,7 @@ class Clearing(Trades):
         storing: The stores' bids, as from `store_offers`, or None if there are no stores.
         before: As in `Trades`.
         storage_rule: Who keeps the stores' charge: "operator" or "bidder".
+        limits: What ramps and charge left of the offers, or None if the case has neither.
     """
 
     case: Case
@@ -57,6 +58,7 @@ class Clearing(Trades):
     storing: Offers | None = None
     before: State | None = None
     storage_rule: str = "operator"
+    limits: Limits | None = None
 
     @cached_property
     def curves(self) -> Offers:

@@ -162,6 +162,7 @@ class DayAheadAuction:
             storing=offers.of(case.of_stores) if case.stores.names else None,
             before=before,
             storage_rule=self.storage,
+            limits=limits,
         )
         vars(cleared)["curves"] = offers  # so that they are not joined again
         return cleared

@@ -10,6 +10,7 @@ def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
     """A batch's results, each (copies, periods, ...), in MW, per MWh or in money per hour."""
     offers, mw, sides = cleared.curves, cleared.traded, cleared.case.sides
     change = 0 if cleared.cost_change is None else cleared.cost_change
+    most = cleared.limits.most if cleared.limits else offers.capacity
     return {
         "demand": cleared.solved.total_load,
         "system_price": cleared.solved.system_price,
@@ -21,7 +22,7 @@ def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
         "marginal_cost": sides * cleared.case.traders.marginal_cost(mw) + change,
         "offer_a": offers.a,
         "offer_b": offers.b,
-        "offer_mw": offers.capacity * (sides > 0),  # the merit order is of supply alone
+        "offer_mw": most * (sides > 0),  # the merit order is of supply alone
         **({"step_mw": offers.step_mw, "step_rise": offers.step_rise} if offers.steps else {}),
         "prices": cleared.prices,
         "flows": cleared.circuit_flows,

@@ -46,6 +46,7 @@ def _pair(
         [price, held],
         axis,
         f"Price ({per_mwh(run.scene)})",
-        yaxis2=right | {"range": [0, 1.02 * most], "showgrid": False, "automargin": True},
+        yaxis2=right
+        | {"range": [0, 1.02 * most], "showgrid": False, "tickmode": "auto", "automargin": True},
         legend={"orientation": "h", "y": -0.2},
     )
