@@ -32,11 +32,17 @@ TUNED: dict[str, dict[str, Any]] = {
     "td3": OFF_POLICY | {"action_noise": 0.2, "learning_rate": 1e-3, "learning_starts": 2000},
     "dqn": OFF_POLICY | {"exploration_fraction": 0.5, "target_update_interval": 1000},
 }
-# In a game with memory these take the place of some, and the discount halves in about a day.
+# In a game with memory these take the place of some.
 WITH_MEMORY: dict[str, dict[str, Any]] = {
-    "ppo": {"n_steps": 48, "batch_size": 512, "gae_lambda": 0.8},
+    "ppo": {
+        "n_steps": 48,
+        "batch_size": 512,
+        "gae_lambda": 0.9,
+        # A year is few days to learn from, and without the decay a network learns them by heart.
+        "policy_kwargs": {"log_std_init": -0.7, "optimizer_kwargs": {"weight_decay": 1.5e-3}},
+    },
 }
-HORIZON_HOURS = 36.0
+HORIZON_HOURS = 96.0  # over which the discount falls to 1/e
 
 
 class Training(Schema):

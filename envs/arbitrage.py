@@ -35,6 +35,7 @@ from .spaces.storage import StoreBids, Valuation
 __all__ = ["Arbitrage", "ArbitrageOptions", "PriceDay", "PriceDays", "Trading"]
 
 USUAL_CASE = "solar_six"
+OUTLOOK_HOURS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
 NO_LIMIT = 1e9  # per MWh: the floor and the cap of a bid
 
 
@@ -155,7 +156,8 @@ class Arbitrage(Game):
 
     ## Observation
 
-    Prices are divided by `price_scale`. A *shape* is prices less `value`, over `spread`.
+    Prices are divided by `price_scale`. A *shape* is some prices less their mean, over their
+    spread. There 4 reads as 1, and in `outlook` 0.5 does.
 
     | Field | Length | Meaning |
     |---|---|---|
@@ -165,7 +167,9 @@ class Arbitrage(Game):
     | `value`, `spread` | 1, 1 | The mean and the standard deviation of the last day's prices |
     | `weekday`, `weekend` | 1, 1 | Monday is 0 and Sunday 1; a flag |
     | `past_shape` | A day's periods | The last day's prices, oldest first |
+    | `week` | 2 | The mean and the spread of the prices behind `week_shape` |
     | `week_shape` | A day's periods | For the coming periods, the last week's mean at each time of day |
+    | `outlook` | 16 | That shape now, less its lowest in the next 1 to 16 hours, then less its highest |
     | `clock` | 2 | The sine and cosine of the time of day, only in the real-time market |
     | `step` | 1 | Always 0 |
 
@@ -199,10 +203,15 @@ class Arbitrage(Game):
         self.step_periods = case.periods if o.market == "day_ahead" else 1
         self.rounds_per_day = case.periods // self.step_periods
         self.storage = StoreBids(case.stores, slice(0, 1), True, -NO_LIMIT, NO_LIMIT)
-        shape, flag = ObservationField(case.periods, 1.0), ObservationField(1, 1.0)
+        shape, flag = ObservationField(case.periods, 4.0), ObservationField(1, 1.0)
         fields = {"cost": ObservationField(2, o.price_scale), **self.storage.fields(o.price_scale)}
         fields |= {"weekday": ObservationField(1, 6.0), "weekend": flag}
-        fields |= {"past_shape": shape, "week_shape": shape}
+        fields |= {
+            "past_shape": shape,
+            "week": ObservationField(2, o.price_scale),
+            "week_shape": shape,
+        }
+        fields["outlook"] = ObservationField(2 * len(OUTLOOK_HOURS), 0.5)
         if o.market == "real_time":
             fields["clock"] = ObservationField(2, 1.0)
         rules = o.model_dump(exclude={"prices", "case"}) | {"unit_names": case.stores.names}
@@ -241,7 +250,11 @@ class Arbitrage(Game):
         value, spread = worth = Valuation.of(past)
         self.storage.write_state(self.observed, today.stored, worth)
         self.observed.write("past_shape", (past - value) / spread)
-        self.observed.write("week_shape", (case.usual_day(today.time)[..., None] - value) / spread)
+        usual = case.usual_day(today.time)[..., None]
+        weekly = Valuation.of(usual)
+        self.observed.write("week", np.concatenate(weekly, axis=1))
+        self.observed.write("week_shape", (usual - weekly.value) / weekly.spread)
+        self.observed.write("outlook", _outlook(usual, case.period_hours) / weekly.spread)
         return today
 
     def prices_on(self, today: Day) -> Array:
@@ -303,6 +316,17 @@ class Arbitrage(Game):
         twin = copy.copy(self)
         twin.options = self.options.model_copy(update={"engine": "compiled"})
         return twin
+
+
+def _outlook(usual: Array, hours: float) -> Array:
+    """(copies, 16, 1): the first of a day's `usual` prices, less the lowest and the highest to come.
+
+    A learner could work these out, but with one year of prices it learns that year's hours instead.
+    """
+    later = np.roll(usual, -1, axis=1)
+    ends = np.clip(np.rint(OUTLOOK_HOURS / hours).astype(int), 1, later.shape[1]) - 1
+    extremes = [way.accumulate(later, axis=1)[:, ends] for way in (np.minimum, np.maximum)]
+    return usual[:, :1] - np.concatenate(extremes, axis=1)
 
 
 def _case_of(o: ArbitrageOptions) -> PriceCase:

@@ -69,14 +69,13 @@ class ForecastOptimiser(Bidder):
     def _read(self, observations: Array, field: str) -> Array:
         return self.seats.read(observations, field)[:, self.seats.keeping]
 
-    def _prices(self, observations: Array, shape: str) -> Array:
-        value, spread, own = (self._read(observations, f) for f in ("value", "spread", shape))
-        return value + spread * own
-
     def _past(self, observations: Array) -> Array | None:
         """(copies, stores, a day's periods) the latest prices, or None before there are any."""
         if "past_shape" in self.seats.fields:
-            return self._prices(observations, "past_shape")
+            value, spread, shape = (
+                self._read(observations, f) for f in ("value", "spread", "past_shape")
+            )
+            return value + spread * shape
         if "past_prices" in self.seats.fields:
             return self._read(observations, "past_prices")
         known = self._read(observations, "has_results").all()
@@ -111,8 +110,10 @@ class ForecastOptimiser(Bidder):
     def _new_day(self, observations: Array, past: Array) -> None:
         """Sets the (copies, stores, periods) prices that are `expected` today."""
         self.days.append(past)
-        given = "week_shape" in self.seats.fields
-        week = self._prices(observations, "week_shape") if given else np.mean(self.days, axis=0)
+        week = np.mean(self.days, axis=0)
+        if "week" in self.seats.fields:
+            value, spread = np.split(self._read(observations, "week"), 2, axis=-1)
+            week = value + spread * self._read(observations, "week_shape")
         self.expected = past if self.forecast == "yesterday" else week
         if self.forecast == "gamlss":
             self._regress(past, week)

@@ -114,14 +114,14 @@ class Seats:
         return int(round(float(np.arctan2(sine, cosine)) / (2 * np.pi) * rounds) % rounds)
 
     def stored_gain(self, before: Array, after: Array) -> Array:
-        """(copies, agents) as a reward: what was put in store from observations `before` to `after`.
+        """(copies, agents) as a reward: how the stores' worth rose, from observations `before` to `after`.
 
         It counts energy at its `value`. Added to the reward, it credits a trade when it is made.
         """
         if "value" not in self.fields:
             return np.zeros(before.shape[:2])
-        gained = self.read(after, "stored") - self.read(before, "stored")
-        return (gained * self.read(before, "value")).sum(axis=(2, 3)) * self.reward_scale
+        first, last = (self.read(v, "stored") * self.read(v, "value") for v in (before, after))
+        return (last - first).sum(axis=(2, 3)) * self.reward_scale
 
     def truthful(self, observations: Array) -> Array:
         """The values of the zero action at these `observations`, shaped as those of `submit`.
