@@ -7,19 +7,20 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.seeds import generators
-from ..envs.display.render import METADATA, Renderer
-from ..envs.game import Step
+from ..core.errors import InputError, warn
+from ..envs.adapters.batch import BatchMarket
+from ..envs.adapters.shared import Interface, as_dicts
+from ..envs.adapters.slots import Slots
+from ..envs.display.render import METADATA
 from ..envs.match import Match
 
 __all__ = ["MarketVecEnv"]
 
 
-class MarketVecEnv(VecEnv):
+class MarketVecEnv(Interface, VecEnv):
     """Slot `copy * len(agents) + i` is `agents[i]` in that copy of the market.
 
-    The slots share one game, so they share its attributes too. `make_vec_env` makes one by name.
+    The slots share one game, so they share its settings too. `make_vec_env` makes one by name.
 
     Args:
         match: The game, its learners and their rivals.
@@ -28,22 +29,23 @@ class MarketVecEnv(VecEnv):
     Attributes:
         agents: The learners' names in the game.
         num_envs: The number of slots: copies times learners.
+        batch: The `BatchMarket` beneath.
     """
 
     def __init__(self, match: Match, render_mode: str | None = None) -> None:
-        self.match, self.game, self.agents = match, match.game, match.agents
-        self.render_mode, self._renderer = render_mode, Renderer(render_mode)
-        slots = self.game.copies * len(self.agents)
-        super().__init__(slots, self.game.observation_space, self.game.action_space)
+        self._show(match.game)
+        self.match, self.agents, self.render_mode = match, match.agents, render_mode
+        self.batch = BatchMarket(match, render_mode, "Disabled")
+        self._slots = Slots(self.batch, self)
+        super().__init__(self._slots.count, self.game.observation_space, self.game.action_space)
         self.metadata = dict(METADATA)
 
     def reset(self) -> Array:
         """Begins an episode in every copy, and returns (slots, features) observations."""
-        seed = self._seeds[0]
-        step = self.match.reset(None if seed is None else generators(seed, self.game.copies))
+        observations, info = self.batch.reset(self._seeds[0])
         self._reset_seeds()
-        self.reset_infos = self._infos(step)
-        return step.observations.reshape(self.num_envs, -1)
+        self.reset_infos = as_dicts(info)
+        return observations.reshape(self.num_envs, -1)
 
     def step_async(self, actions: Array) -> None:
         """Keeps (slots, *action shape) `actions` for `step_wait`."""
@@ -62,44 +64,53 @@ class MarketVecEnv(VecEnv):
                 f"The actions of {', '.join(self.agents[:6])} have shape {self._actions.shape}, "
                 f"not {(self.num_envs, *shape)}."
             )
-        step = self.match.step(self._actions.reshape(self.game.copies, -1, *shape))
-        self._renderer.after_step(self.game)
-        observations, infos = step.observations.reshape(self.num_envs, -1), self._infos(step)
-        if step.truncated:
-            for info, last in zip(infos, observations, strict=True):
-                info |= {"terminal_observation": last, "TimeLimit.truncated": True}
+        actions = self._actions.reshape(self.game.copies, -1, *shape)
+        observations, rewards, _, truncated, info = self.batch.step(actions)
+        observations, infos = observations.reshape(self.num_envs, -1), as_dicts(info)
+        if truncated.any():
+            for own, last in zip(infos, observations, strict=True):
+                own |= {"terminal_observation": last, "TimeLimit.truncated": True}
             observations = self.reset()
-        rewards = step.rewards.astype(np.float32).ravel()
-        return observations, rewards, np.full(self.num_envs, step.truncated), infos
+        return observations, rewards.astype(np.float32).ravel(), truncated.ravel(), infos
 
-    def _infos(self, step: Step) -> list[dict[str, Any]]:
-        keys, columns = list(step.info), [values.ravel().tolist() for values in step.info.values()]
-        return [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=False)]
+    def state(self) -> Array:
+        """(copies, features): what every unit knows, strategic or not."""
+        return self.batch.state()
 
     def render(self, mode: str | None = None) -> Any:
         """A frame of the first copy, in `render_mode`. `mode` is ignored."""
-        return self._renderer.render(self.game)
+        return self.batch.render()
+
+    def get_images(self) -> list[Any]:
+        """For each slot, the (height, width, 3) pixels of its copy of the market."""
+        if self.render_mode != "rgb_array":
+            warn(f'get_images needs render_mode="rgb_array", and it is {self.render_mode!r}.')
+            return [None] * self.num_envs
+        return self.env_method("render")
 
     def close(self) -> None:
         """Closes the window of the "human" render mode, if one is open."""
-        self._renderer.close()
+        self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The attribute `attr_name` of this object or else the game, once for each of `indices`."""
-        value = getattr(self if hasattr(self, attr_name) else self.game, attr_name)
-        return [value for _ in self._get_indices(indices)]
+        """The attribute `attr_name` of each slot in `indices`, such as its `agent`."""
+        return self._slots.get(attr_name, self._slots.chosen(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Sets the game's `attr_name` to `value`, for all slots whatever the `indices`."""
-        setattr(self.game, attr_name, value)
+        """Sets `attr_name` to `value` in the slots in `indices`.
+
+        Raises:
+            InputError: If it is a setting of the game, and `indices` leaves out some slots.
+        """
+        slots = self._slots.chosen(indices)
+        self._slots.set(attr_name, [value] * len(slots), slots)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Calls `method_name` once, and repeats its result for each of `indices`."""
-        result = self.get_attr(method_name, 0)[0](*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        """What `method_name` returns for each slot in `indices`. Slots cannot reset apart."""
+        return self._slots.call(method_name, self._slots.chosen(indices), *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """False for each of `indices`, as no slot has a `wrapper_class` or any other wrapper."""
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._slots.chosen(indices)]

@@ -1,7 +1,8 @@
 """Reinforcement-learning environments for bidding in electricity auctions.
 
 Start with `parallel_env` for a PettingZoo environment, `gymnasium.make("gridbid/DayAhead-v0")` for
-one learner, or `clear` for one auction. `help(gridbid.game_class("DayAhead-v0"))` describes a game.
+one learner, `batch_env` for full speed, or `clear` for one auction.
+`help(gridbid.game_class("DayAhead-v0"))` describes a game.
 """
 
 from importlib import import_module
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .cases.formats.published import read_prices
     from .cases.load import load_case
     from .cases.scenario import Shock
+    from .envs.adapters.batch import batch_env
     from .envs.adapters.pettingzoo import aec_env, parallel_env
     from .envs.policy import Policy, make_policy
     from .envs.spaces.seats import Seats
@@ -35,6 +37,7 @@ _MODULES = {
     "cases.case": ["Case"],
     "cases.load": ["load_case"],
     "cases.scenario": ["Shock"],
+    "envs.adapters.batch": ["batch_env"],
     "envs.adapters.pettingzoo": ["aec_env", "parallel_env"],
     "envs.policy": ["Policy", "make_policy"],
     "envs.spaces.seats": ["Seats"],
@@ -57,6 +60,7 @@ __all__ = [
     "Seats",
     "Shock",
     "aec_env",
+    "batch_env",
     "case_from_tables",
     "clear",
     "clear_curtailment",

@@ -53,20 +53,21 @@ class PriceCase(Frozen):
         """As `Case.day_number` of a `day`."""
         return day_number(day, self.date(0), self.days, self.name)
 
-    def last_day(self, times: Array) -> Array:
-        """(copies, periods): the day of prices before each of these `times`, which count periods.
+    def last_day(self, times: Array, days: int = 1) -> Array:
+        """(copies, periods): the `days` of prices before each of these `times`, which count periods.
 
         One that is missing, or is from before the series, reads as the mean of the others, or as 0.
         """
-        return _filled(self._after_a_blank_day[times[:, None] + np.arange(self.periods)])
+        earlier = times[:, None] + np.arange(1 - days * self.periods, 1)
+        return _filled(self._after_a_blank.take(earlier, mode="clip"))
 
     def usual_day(self, times: Array) -> Array:
         """(copies, periods): for the day from each of these `times`, the last week's mean by period."""
         return _filled(self._weekly_means[times[:, None] + np.arange(self.periods)])
 
     @cached_property
-    def _after_a_blank_day(self) -> Array:
-        return np.r_[np.full(self.periods, np.nan), self.prices.ravel()]
+    def _after_a_blank(self) -> Array:
+        return np.r_[np.nan, self.prices.ravel()]
 
     @cached_property
     def _weekly_means(self) -> Array:

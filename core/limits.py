@@ -6,7 +6,9 @@ __all__ = [
     "MAX_NESTING",
     "MAX_NODES",
     "MAX_NUMBERS",
+    "MAX_PAST_DAYS",
     "MAX_PERIODS",
+    "MAX_THREADS",
     "MAX_VALUE",
 ]
 
@@ -17,3 +19,5 @@ MAX_COPIES = 100_000
 MAX_NUMBERS = 500_000_000  # in the observations of all copies
 MAX_NESTING = 20
 MAX_VALUE = 1e12
+MAX_THREADS = 1024
+MAX_PAST_DAYS = 366

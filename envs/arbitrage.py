@@ -255,7 +255,18 @@ class Arbitrage(Game):
         self.observed.write("week", np.concatenate(weekly, axis=1))
         self.observed.write("week_shape", (usual - weekly.value) / weekly.spread)
         self.observed.write("outlook", _outlook(usual, case.period_hours) / weekly.spread)
+        if days := self.options.past_days:
+            self.observed.write("price_history", case.last_day(today.time, days)[..., None])
         return today
+
+    def history_fields(self, fields: Mapping[str, ObservationField]) -> dict[str, ObservationField]:
+        """Only prices. They are known from before the episode too, so `next_day` writes them whole."""
+        o = self.options
+        return {"price_history": ObservationField(o.past_days * self.case.periods, o.price_scale)}
+
+    def began(self, today: Day) -> Array:
+        day, period = np.divmod(today["time"], self.case.periods)
+        return 24 * day + period * self.case.period_hours
 
     def prices_on(self, today: Day) -> Array:
         """(copies, periods, 1): the prices per MWh that `today` turns out to have."""

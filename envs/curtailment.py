@@ -100,6 +100,7 @@ class Curtailment(Game):
     agent_prefix = "wind"
     rounds_per_day = 24
     info_keys = ("cut", "price", "volume")
+    remembered = ("volume", "output", "price", "cut")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
@@ -196,6 +197,9 @@ class Curtailment(Game):
         write("cut", cut.volumes[:, None])
         volume = today.volume[:, None]
         return {"cut": self.by_agent(cut.volumes), "price": cut.price[:, None], "volume": volume}
+
+    def began(self, today: Day) -> Array:
+        return 1.0 * today["hour"]
 
     def least_cost(self, today: Day) -> Array:
         """(copies, 1): the cost of the cheapest cuts `today`.

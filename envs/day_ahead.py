@@ -145,6 +145,7 @@ class DayAhead(Game):
 
     Options: ClassVar[type[GameOptions]] = DayAheadOptions
     info_keys: tuple[str, ...] = ("energy", "price", "system_price", "shed")
+    remembered: tuple[str, ...] = ("demand", "price", "dispatch", "offer", "profit")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)

@@ -1,5 +1,6 @@
 """The base of every game: its episode, and the methods that state its rules."""
 
+import datetime as dt
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -8,14 +9,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ..cases.calendar import FIRST_MONDAY
 from ..cases.components import rows_of
 from ..cases.day import Day
 from ..core.arrays import Array
-from ..core.errors import InputError, whole
+from ..core.errors import InputError, warn, whole
 from ..core.limits import MAX_COPIES, MAX_NUMBERS
 from ..core.schema import describe, validate
 from ..core.seeds import generators
+from ..core.threads import on_threads
 from .options import GameOptions
+from .reward import reward_function, valued
 from .spaces.bids import BidPart
 from .spaces.joint import JointActions, box
 from .spaces.observations import BOUND, ObservationField, ObservationTable
@@ -72,7 +76,7 @@ class Step(NamedTuple):
 
     Attributes:
         observations: (copies, agents, features) float32.
-        rewards: (copies, agents) profit times `reward_scale`.
+        rewards: (copies, agents) profit, or the option `reward` of it, times `reward_scale`.
         info: Arrays of (copies, agents), with `profit` in money.
         truncated: Whether the episode has ended, in all copies.
     """
@@ -106,6 +110,7 @@ class Game(ABC):
         has_memory: Whether what agents do changes what they can earn on later days or rounds. Such
             a game gives each day an `elapsed`, and fills in `carry` and `holdings`.
         storage: How its stores bid, or None if it has none.
+        remembered: The observation fields of which `past_days` keeps a history.
     """
 
     Options: ClassVar[type[GameOptions]]
@@ -118,6 +123,7 @@ class Game(ABC):
     operators: Sequence[Any] = ()  # what clears its auctions
     has_memory = False
     storage: StoreBids | None = None
+    remembered: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
         _link_former_names(cls)
@@ -131,6 +137,9 @@ class Game(ABC):
         self.options: Any = validate(self.Options, options, name)
         self.rngs: Sequence[np.random.Generator] = ()
         self.outcome: Outcome | None = None
+        self._reward = reward_function(self.options.reward)
+        if self.options.threads > 1 and self.options.engine != "compiled":
+            warn('threads makes no difference to Clarabel. Add engine="compiled".')
 
     @abstractmethod
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
@@ -178,6 +187,33 @@ class Game(ABC):
         none = np.full(outcome.profit.shape, np.nan)
         return Holdings(np.zeros(none.shape), none, none)
 
+    def began(self, today: Day) -> Array:
+        """(copies,): when `today` begins, in hours from the midnight that begins `first_date`."""
+        return 24.0 * today["day"] if "day" in today else np.zeros(self.copies)
+
+    @property
+    def first_date(self) -> dt.date:
+        """The date of the case's first day. One with no dates begins on Monday 2001-01-01."""
+        return self.case.date(0) if hasattr(self.case, "date") else FIRST_MONDAY
+
+    def history_fields(self, fields: Mapping[str, ObservationField]) -> dict[str, ObservationField]:
+        """What `past_days` adds to the other `fields`: `price_history` for `price`, and so on."""
+        if not (kept := [name for name in self.remembered if name in fields]):
+            raise InputError(
+                f"{self.name} cannot take past_days, as it has no `remembered` fields."
+            )
+        times = self.options.past_days * self.rounds_per_day
+        return {
+            f"{name}_history": fields[name]._replace(length=times * fields[name].length)
+            for name in kept
+        }
+
+    def remember(self) -> None:
+        """After a day's last step, adds the `remembered` fields to their histories."""
+        for name in self.remembered:
+            if name in self.observed.slices:
+                self.observed.append(f"{name}_history", name)
+
     def least_costs(self, days: Sequence[Day], outcome: Outcome) -> Array:
         """(days, periods): `least_cost` of some `days` in a row, in one copy, up to this `outcome`.
 
@@ -219,6 +255,7 @@ class Game(ABC):
         o, units = self.options, len(plants.names)
         self.plants = plants.owned_by(o.owners) if o.owners else plants
         self.rules = {**rules, "case_name": self.case.name, "rounds_per_day": self.rounds_per_day}
+        self.rules.pop("reward", None)  # it is no rule of the market
         self.rules["has_memory"], storing = self.has_memory, None
         if storage := self.storage:
             steps = [storage.parts(step) for step in steps]
@@ -234,13 +271,14 @@ class Game(ABC):
         self.action_space, self.offers, self.grid = joint.space, joint.offers, joint.grid
         self.steps, self.roles = tuple(tuple(step) for step in steps), joint.offers.roles
 
+        history = self.history_fields(fields) if o.past_days else {}
+        fields = {**fields, "step": ObservationField(1, 1.0), **history}
         if self.copies * units * sum(field.length for field in fields.values()) > MAX_NUMBERS:
             raise InputError(
                 f"{self.copies:,} copies of this case pass the limit of {MAX_NUMBERS:,} observed numbers."
+                + " Try fewer past_days." * bool(history)
             )
-        self.observed = ObservationTable(
-            {**fields, "step": ObservationField(1, 1.0)}, self.copies, units
-        )
+        self.observed = ObservationTable(fields, self.copies, units)
         self.board, self.action_map = self.observed, self.offers  # the first release's names
         width = self.observed.rows.shape[-1]
         self.observation_space = box(BOUND, self.slots.shape[1] * width)
@@ -314,18 +352,27 @@ class Game(ABC):
     def step(self, actions: Array) -> Step:
         """Plays (copies, agents, ...) `actions`, which the caller has checked, and returns the results."""
         self.require_reset()
-        step, self.actions = self.step_of_day, actions
-        self.outcome = outcome = self.play(self.today, step, self.decode(actions))
+        with on_threads(self.options.threads):
+            return self._step(actions)
+
+    def _step(self, actions: Array) -> Step:
+        step = self.step_of_day
+        outcome = self.play(self.today, step, self.decode(actions))
         profit = self.by_agent(outcome.profit)
+        worth = profit if self._reward is None else valued(self._reward, profit, self.agents)
+        # Nothing has changed so far, so an error has lost nothing.
+        self.outcome, self.actions = outcome, actions
         published = self.publish(outcome, step)
         info = {"profit": profit} | {key: published[key] + 0 * profit for key in self.info_keys}
         self.cycles, self.info = self.cycles + 1, info
         self.step_of_day = (step + 1) % len(self.steps)
+        if self.options.past_days and not self.step_of_day:
+            self.remember()
         self.today = Day.of(outcome.today if self.step_of_day else self.next_day())
         if len(self.steps) > 1:
             self.observed.write("step", self.step_of_day)
         truncated = self.cycles >= self.max_cycles
-        return Step(self.observed.view(self.slots), profit * self.reward_scale, info, truncated)
+        return Step(self.observed.view(self.slots), worth * self.reward_scale, info, truncated)
 
     def quickest(self) -> "Game":
         """A twin whose `play` uses the compiled engine, or itself where that is no gain."""

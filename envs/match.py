@@ -38,6 +38,7 @@ class Match:
         self.agents = [game.agents[i] for i in self.learners]
         others = np.setdiff1d(np.arange(len(game.agents)), self.learners).tolist()
         self.rivals = Lineup(game, rivals, others)
+        self._everyone = self.agents == list(game.agents)
 
     def reset(
         self, rngs: Sequence[np.random.Generator] | None = None, keep: Sequence[Policy] = ()
@@ -66,7 +67,8 @@ class Match:
         game.require_reset()
         joint = np.empty((game.copies, len(game.agents), *(game.action_space.shape or ())))
         if self.agents:
-            joint[:, self.learners] = checked(actions, game.action_space, self.agents, game.copies)
+            own = slice(None) if self._everyone else self.learners
+            joint[:, own] = checked(actions, game.action_space, self.agents, game.copies)
         self.rivals.act(self.last.observations, joint)
         self.last = game.step(joint)
         self.profit = self.last.info["profit"]
@@ -75,6 +77,8 @@ class Match:
 
     def shown(self) -> Step:
         """The latest step, with only the learners on its axis of agents."""
+        if self._everyone:
+            return self.last  # a large market's observations take long to copy
         last, own = self.last, self.learners
         info = {key: values[:, own] for key, values in last.info.items()}
         return Step(last.observations[:, own], last.rewards[:, own], info, last.truncated)

@@ -1,10 +1,11 @@
 """The options that every game takes."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..core.limits import MAX_PAST_DAYS, MAX_THREADS
 from ..core.schema import Names, Schema
 
 __all__ = ["GameOptions"]
@@ -44,3 +45,10 @@ class GameOptions(Schema):
     """Firms in place of the case's, as `{"Firm": ["GenCo5", "GenCo6"]}`."""
     reward_scale: float | None = Field(None, gt=0)
     """The reward for one unit of money, in place of the game's own scale."""
+    threads: int = Field(1, ge=1, le=MAX_THREADS)
+    """How many cores share the copies, on the compiled engine. Results are the same with any number."""
+    past_days: int = Field(0, ge=0, le=MAX_PAST_DAYS)
+    """Adds this many days of [history](libraries.md#history) to the end of the observation."""
+    reward: Any = None
+    """A function of profit in money, or `"module:function"`, that [stands in for
+    profit](libraries.md#your-own-reward) in the reward."""

@@ -175,6 +175,7 @@ class Lineup:
     """
 
     def __init__(self, game: Any, policies: PolicyLike, agents: Sequence[int]) -> None:
+        self.game = game
         by_agent: dict[int, PolicyLike] = {}
         if isinstance(policies, Mapping) and "name" not in policies:
             by_agent = {game.index(k): policy for k, policy in policies.items() if k != "default"}
@@ -222,9 +223,11 @@ class Lineup:
 
         `rewards` is (copies, all agents), and `observations` (copies, all agents, features).
         """
-        for policy, members in self.groups:
+        for (policy, members), seats in zip(self.groups, self.seats, strict=True):
             if hasattr(policy, "learn"):
-                policy.learn(rewards[:, members], np.take(observations, members, axis=1))
+                # A policy keeps the scale that it was told, even if the game's is set anew.
+                own = rewards[:, members] * (seats.reward_scale / self.game.reward_scale)
+                policy.learn(own, np.take(observations, members, axis=1))
 
 
 def checked(actions: Any, space: Any, agents: Sequence[str], copies: int | None = None) -> Array:

@@ -70,6 +70,7 @@ class Spot(DayAhead):
 
     Options: ClassVar[type[GameOptions]] = SpotOptions
     episode_days = 7
+    remembered = ("demand", "price", "dispatch")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         if options.get("per_period"):
@@ -151,7 +152,11 @@ class Spot(DayAhead):
         if self.options.real_time:
             levels, capacity = (values[:, period : period + 1] for values in self._day.actual)
             forecast = replace(forecast, levels=levels, capacity=capacity)
+        forecast["period"] = np.full(self.copies, period)
         return self._remembering(forecast)
+
+    def began(self, today: Day) -> Array:
+        return super().began(today) + today["period"] * self.case.period_hours
 
     def _forecasts(self, *days: GridDay) -> dict[str, Array]:
         """By field, the (copies, periods of all the `days`) MW."""

@@ -129,6 +129,7 @@ class TwoSettlement(DayAhead):
 
     Options: ClassVar[type[GameOptions]] = TwoSettlementOptions
     info_keys = (*DayAhead.info_keys, *REAL_TIME_INFO)
+    remembered = (*DayAhead.remembered, "redispatch", "inc_price", "dec_price", "real_time_profit")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)

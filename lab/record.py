@@ -8,12 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from gymnasium.vector import AutoresetMode
+from pettingzoo import AECEnv
 
 from ..baselines.gamlss import FAMILIES
 from ..core.arrays import Array
-from ..core.errors import whole
+from ..core.errors import InputError, whole
 from ..core.files import replacing, write_json
+from ..core.notebook import as_html
 from ..core.seeds import generators
+from ..envs.adapters.batch import BatchMarket
+from ..envs.adapters.gymnasium import OneLearner
+from ..envs.adapters.pettingzoo import ParallelMarket
+from ..envs.display.frames import labelled
 from ..envs.display.scene import scenery
 from ..envs.game import Game
 from ..envs.match import Match
@@ -29,7 +36,7 @@ __all__ = ["Record", "Recorder", "audited", "evaluate", "record", "record_loop",
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """One copy's days. In curtailment, each "day" is one round. `record[name]` is `arrays[name]`.
 
@@ -57,6 +64,32 @@ class Record:
         days = whole("days", days)
         arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
         return Record(self.game, self.profit[-days:], arrays, notes, self.plays[-days:])
+
+    def frame(self, name: str) -> pd.DataFrame:
+        """One of the `arrays` by `name`, or "profit", with a row by time and real names as columns.
+
+        Example:
+            >>> from gridbid.lab.record import evaluate
+            >>> prices = evaluate("DayAhead-v0", days=2, case="solar_six", start_day=31).frame("prices")
+            >>> prices.shape, str(prices.index[25])
+            ((48, 6), '2023-02-02 01:00:00')
+        """
+        began = np.concatenate([self.game.began(play.today)[:1] for play in self.plays])
+        return labelled(self.game, self.arrays | {"profit": self.profit[:, None]}, name, began)
+
+    def summary_table(self) -> pd.DataFrame:
+        """A row per unit, with its technology, and its mean profit and MWh per day."""
+        days = len(self.profit) / self.game.rounds_per_day
+        totals = self.unit_table().groupby(["unit", "technology"], sort=False)[["profit", "energy"]]
+        return (totals.sum() / days).rename(columns={"energy": "MWh"}).reset_index()
+
+    def __repr__(self) -> str:
+        game, days = self.game, len(self.profit) / self.game.rounds_per_day
+        return f"Record({game.name!r}, case={game.case.name!r}, days={days:g})"
+
+    def _repr_html_(self) -> str:
+        hint = f"frame(name) gives: profit, {', '.join(self.arrays)}."
+        return as_html(f"{self!r}, per day", self.summary_table(), hint)
 
     def market_table(self) -> pd.DataFrame:
         """A row per period."""
@@ -231,29 +264,37 @@ def evaluate(
     return record(match, days)
 
 
-def record_loop(
-    env: Any, act: Callable[[dict[str, Array]], Any], days: int = 30, seed: int = 0
-) -> Record:
+def record_loop(env: Any, act: Callable[[Any], Any], days: int = 30, seed: int = 0) -> Record:
     """Records your own code as it plays, for `gridbid.lab.metrics`.
 
     Args:
-        env: From `gridbid.parallel_env`, with or without wrappers.
-        act: Maps a dict of observations to a dict of actions, both by agent.
+        env: From `gridbid.parallel_env`, `gymnasium.make`, `gymnasium.make_vec` or
+            `gridbid.batch_env`, with or without wrappers. Of several copies, it records the first.
+        act: Maps the observations of `env` to its actions.
         days: How many days to play. A new episode begins whenever one ends.
         seed: For the first reset.
     """
-    game: Game = env.unwrapped.game
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(env, AECEnv) or not isinstance(inner, ParallelMarket | OneLearner | BatchMarket):
+        raise InputError(
+            "record_loop takes an environment from parallel_env, gymnasium.make, "
+            f"gymnasium.make_vec or batch_env, and not a {type(env).__name__}."
+        )
+    if inner.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP:
+        raise InputError('record_loop cannot see the last day of an episode under "SameStep".')
+    game = inner.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
-    observations, _ = env.reset(seed=seed)
+    (observations, _), ended = env.reset(seed=seed), False
     for _ in range(recorder.count):
-        if not env.agents:
+        if ended:
             observations, _ = env.reset()
         today, actions, profit = game.today, [], np.zeros(())
         for _ in game.steps:
-            observations, *_ = env.step(act(observations))
+            observations, _, _, truncated, _ = env.step(act(observations))
             assert game.outcome
             actions.append(game.actions[0])
             profit = profit + game.outcome.profit
+        ended = bool(np.any(list(truncated.values()) if isinstance(truncated, dict) else truncated))
         recorder.record.plays.append(PlayedDay.of(game, today, actions))
         recorder.add(profit)
     return recorder.record

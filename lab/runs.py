@@ -124,8 +124,7 @@ def _play(match: Match, days: int) -> Record:
 
 
 def _print_profits(played: Record, title: str) -> None:
-    units = played.unit_table()
-    by = "technology" if units.unit.nunique() > 20 and all(units.technology) else "unit"
-    days = len(played.profit) / played.game.rounds_per_day
-    table = units.groupby(by, sort=False)[["profit", "energy"]].sum() / days
-    print_table(table.rename(columns={"energy": "MWh"}).reset_index(), f"{title}, per day")
+    units = played.summary_table()
+    by = "technology" if len(units) > 20 and all(units.technology) else "unit"
+    table = units.groupby(by, sort=False)[["profit", "MWh"]].sum()
+    print_table(table.reset_index(), f"{title}, per day")

@@ -35,7 +35,8 @@ def charges(
     as_json: Json = False,
 ) -> None:
     """Share an asset's revenue requirement among those who benefit from it."""
-    from ..lab.support.console import as_text, print_table, progress
+    from ..core.notebook import as_text
+    from ..lab.support.console import print_table, progress
     from ..lab.tools.charges import charges as share
 
     older = {"capacity_mw": old_capacity, "reactance": old_reactance}

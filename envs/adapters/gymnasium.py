@@ -9,37 +9,34 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ...core.arrays import Array
-from ...core.errors import InputError
-from ...core.seeds import generators
-from ..display.render import METADATA, Renderer
-from ..game import Game, Step
+from ...core.errors import InputError, whole
+from ..display.render import METADATA
+from ..game import Game
 from ..match import Match
 from ..policy import PolicyLike, checked
 from ..registry import make_game
+from .batch import BatchMarket
+from .shared import Interface
+from .slots import Slots
 
 __all__ = ["MarketEnv", "MarketVectorEnv", "OneLearner"]
 
 
-class OneLearner:
+class OneLearner(Interface):
     """What the plain and the vector interface share.
 
     Attributes:
         agent: The learner's name in the game.
-        agent_names: All agents' names in the case, by their names in the game.
-        reward_scale: The reward for one unit of money.
-        state_space: The space of one copy's `state()`.
-        game: The `Game` beneath.
-        match: That game with its rivals.
+        match: The game with its rivals.
+        batch: That match as a `BatchMarket`.
     """
 
-    def _set_up(
-        self, game: Game, agent: str | None, rivals: PolicyLike, render_mode: str | None
-    ) -> None:
+    def _set_up(self, game: Game, agent: str | None, rivals: PolicyLike, *modes: Any) -> None:
+        self._show(game)
         learner = game.select(game.agents[0] if agent is None else agent)[:1]
-        self.game, self.match = game, Match(game, learner, rivals)
-        self.agent, self.agent_names = self.match.agents[0], dict(game.agent_names)
-        self.reward_scale, self.state_space = game.reward_scale, game.state_space
-        self.render_mode, self._renderer = render_mode, Renderer(render_mode)
+        self.match = Match(game, learner, rivals)
+        self.agent, self.batch = self.match.agents[0], BatchMarket(self.match, *modes)
+        self.render_mode = self.batch.render_mode
 
 
 class MarketEnv(OneLearner, gymnasium.Env[Array, Any]):
@@ -67,7 +64,7 @@ class MarketEnv(OneLearner, gymnasium.Env[Array, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._set_up(make_game(name, **options), agent, rivals, render_mode)
+        self._set_up(make_game(name, **options), agent, rivals, render_mode, AutoresetMode.DISABLED)
         self.observation_space = self.game.observation_space
         self.action_space = self.game.action_space
 
@@ -81,7 +78,7 @@ class MarketEnv(OneLearner, gymnasium.Env[Array, Any]):
         super().reset(seed=seed)
         same = self.game.rngs and self.game.rngs[0] is self.np_random
         step = self.match.reset(None if same else [self.np_random])
-        return step.observations[0, 0], self._info(step)
+        return step.observations[0, 0], self._info(step.info)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Plays the learner's `action` with the rivals', and clears the market.
@@ -90,12 +87,12 @@ class MarketEnv(OneLearner, gymnasium.Env[Array, Any]):
             The (features,) observation, the reward, False, whether the episode is truncated, and
             an info with `profit` in money.
         """
-        step = self.match.step(checked(action, self.action_space, [self.agent])[None, None])
-        self._renderer.after_step(self.game)
-        return step.observations[0, 0], step.rewards.item(), False, step.truncated, self._info(step)
+        actions = checked(action, self.action_space, [self.agent])[None, None]
+        observations, rewards, _, truncated, info = self.batch.step(actions)
+        return observations[0, 0], rewards.item(), False, truncated.item(), self._info(info)
 
-    def _info(self, step: Step) -> dict[str, Any]:
-        return {key: values.item() for key, values in step.info.items()}
+    def _info(self, info: dict[str, Array]) -> dict[str, Any]:
+        return {key: values.item() for key, values in info.items()}
 
     def state(self) -> Array:
         """(features,): what every unit knows, strategic or not."""
@@ -103,11 +100,11 @@ class MarketEnv(OneLearner, gymnasium.Env[Array, Any]):
 
     def render(self) -> Any:
         """The last step: text for "ansi", RGB pixels for "rgb_array", and otherwise None."""
-        return self._renderer.render(self.game)
+        return self.batch.render()
 
     def close(self) -> None:
         """Closes the window of the "human" render mode, if one is open."""
-        self._renderer.close()
+        self.batch.close()
 
 
 class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
@@ -124,7 +121,8 @@ class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
         render_mode: None, "ansi", "rgb_array" or "human".
         autoreset_mode: Whether a new episode begins on the next step, on the same one, or only
             at a `reset`.
-        max_episode_steps: Gymnasium's name for the option `max_cycles`.
+        max_episode_steps: As Gymnasium's time limit, it can only shorten an episode. The option
+            `max_cycles` can also lengthen one.
         **options: The game's options.
     """
 
@@ -141,11 +139,15 @@ class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
-        if max_episode_steps is not None:
-            options["max_cycles"] = max_episode_steps
-        self._set_up(make_game(name, num_envs, **options), agent, rivals, render_mode)
-        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.num_envs, self._ended = self.game.copies, False
+        game = make_game(name, num_envs, **options)
+        if max_episode_steps not in (
+            None,
+            -1,
+        ):  # Gymnasium's two ways to say that there is no limit
+            game.max_cycles = min(game.max_cycles, whole("max_episode_steps", max_episode_steps))
+        self._set_up(game, agent, rivals, render_mode, autoreset_mode)
+        self.metadata, self.num_envs = self.batch.metadata, game.copies
+        self._slots = Slots(self.batch, self)
         self.single_observation_space = self.game.observation_space
         self.single_action_space = self.game.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -166,12 +168,10 @@ class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
         Returns:
             (copies, features) observations, and an info of (copies,) arrays.
         """
-        if not np.all((options or {}).get("reset_mask", True)):
-            raise InputError("The copies of this environment can only be reset all together.")
-        step = self.match.reset(None if seed is None else generators(seed, self.num_envs))
-        self._np_random, self._ended = self.game.rngs[0], False
+        observations, info = self.batch.reset(seed, options)
+        self._np_random = self.game.rngs[0]
         self._np_random_seed = seed if isinstance(seed, int) else -1
-        return step.observations[:, 0], self._info(step)
+        return observations[:, 0], self._info(info)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Plays the learner's (copies, *action shape) `actions` with the rivals'.
@@ -180,39 +180,46 @@ class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
             (copies, features) observations; (copies,) rewards, terminations (always False) and
             truncations; and an info of (copies,) arrays.
         """
-        mode = self.metadata["autoreset_mode"]
-        if self._ended and mode == AutoresetMode.NEXT_STEP:
-            step = self.match.reset()
-        else:
-            shape = np.shape(actions)
-            if shape != self.action_space.shape:
-                wanted = self.action_space.shape
-                raise InputError(f"The actions of {self.agent} have shape {shape}, not {wanted}.")
-            step = self.match.step(np.asarray(actions)[:, None])
-        self._renderer.after_step(self.game)
-        self._ended = step.truncated
-        observations, info = step.observations[:, 0], self._info(step)
-        ended = np.full(self.num_envs, step.truncated)
-        if step.truncated and mode == AutoresetMode.SAME_STEP:
-            final = {"final_obs": observations, "final_info": info}
-            observations, info = self.reset()
-            info |= final | {f"_{key}": ended.copy() for key in final}
-        return observations, step.rewards[:, 0], np.zeros(self.num_envs, bool), ended, info
+        # The step that only resets ignores its actions, whatever they are.
+        shape, wanted = np.shape(actions), self.action_space.shape
+        if shape != wanted and not self.batch.resets_next:
+            raise InputError(f"The actions of {self.agent} have shape {shape}, not {wanted}.")
+        *arrays, info = self.batch.step(np.atleast_1d(actions)[:, None])
+        observations, rewards, terminated, truncated = (values[:, 0] for values in arrays)
+        return observations, rewards, terminated, truncated, self._info(info)
 
-    def _info(self, step: Step) -> dict[str, Any]:
+    def _info(self, info: dict[str, Any]) -> dict[str, Any]:
+        own = {k: self._info(v) if isinstance(v, dict) else v[:, 0] for k, v in info.items()}
         # Gymnasium's wrappers expect a mask beside each key.
-        masks = {f"_{key}": np.ones(self.num_envs, bool) for key in step.info}
-        return {key: values[:, 0] for key, values in step.info.items()} | masks
+        return own | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
 
     def state(self) -> Array:
         """(copies, features): what every unit knows, strategic or not."""
-        return self.game.state()
+        return self.batch.state()
 
     def render(self) -> Any:
-        """A frame of the first copy."""
-        frame = self._renderer.render(self.game)
+        """A frame of the first copy. `call("render")` has one of each."""
+        frame = self.batch.render()
         return None if frame is None else (frame,)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each copy, what the method `name` returns, or what an attribute of that name holds."""
+        return tuple(self._slots.call(name, range(self.num_envs), *args, **kwargs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The attribute `name` of each copy. As in Gymnasium's own, a method is called."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Sets the attribute `name` to one value, or to a list or tuple of `values`, one per copy.
+
+        The copies share their game, so its settings, such as `reward_scale`, must be alike.
+        """
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"There are {len(values)} values for {self.num_envs} copies.")
+        self._slots.set(name, values, range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         """Closes the window of the "human" render mode, if one is open."""
-        self._renderer.close()
+        self.batch.close()

@@ -1,6 +1,7 @@
 """PettingZoo's parallel and AEC interfaces to any game."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
@@ -10,17 +11,17 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from ...core.arrays import Array
-from ...core.errors import InputError, whole
+from ...core.errors import InputError
 from ...core.seeds import generators
 from ..display.render import METADATA, Renderer
-from ..game import Game, Step
 from ..policy import checked
 from ..registry import make_game
+from .shared import Interface, as_dicts
 
 __all__ = ["ParallelMarket", "TurnMarket", "aec_env", "parallel_env"]
 
 
-class ParallelMarket(ParallelEnv):
+class ParallelMarket(Interface, ParallelEnv):
     """A game in which all agents act at once. `parallel_env` describes how it is played.
 
     Args:
@@ -31,34 +32,19 @@ class ParallelMarket(ParallelEnv):
     Attributes:
         possible_agents: The agents' names in the game.
         agents: The same while an episode runs, and otherwise empty.
-        agent_names: Their names in the case, by their names in the game.
-        reward_scale: The reward for one unit of money.
-        state_space: The space of `state()`.
-        game: The `Game` beneath, with one copy.
     """
 
     def __init__(self, name: str | type, render_mode: str | None = None, **options: Any) -> None:
-        self.game: Game = make_game(name, **options)
+        self._show(make_game(name, **options))
         self.metadata = METADATA | {"name": self.game.name, "is_parallelizable": True}
         self.render_mode, self._renderer = render_mode, Renderer(render_mode)
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
-        self.agent_names = dict(self.game.agent_names)
-        self.reward_scale, self.state_space = self.game.reward_scale, self.game.state_space
         # Each agent has its own objects, so that seeding one space leaves the others alone.
         self.observation_spaces = {
             a: deepcopy(self.game.observation_space) for a in self.game.agents
         }
         self.action_spaces = {a: deepcopy(self.game.action_space) for a in self.game.agents}
-
-    @property
-    def max_cycles(self) -> int:
-        """The steps until an episode is truncated. It can be set."""
-        return self.game.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, cycles: int) -> None:
-        self.game.max_cycles = whole("max_cycles", cycles)
 
     def observation_space(self, agent: str) -> spaces.Box:
         """The flat float32 box that `agent` observes. It is equal for all agents."""
@@ -83,7 +69,7 @@ class ParallelMarket(ParallelEnv):
         step = self.game.reset(None if seed is None else generators(seed, 1))
         self.np_random = self.game.rngs[0]
         self.agents = list(self.possible_agents)
-        return self._by_agent(step.observations[0]), self._infos(step)
+        return self._by_agent(step.observations[0]), self._by_agent(as_dicts(step.info))
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """Clears the market once.
@@ -112,7 +98,7 @@ class ParallelMarket(ParallelEnv):
             self._by_agent(step.rewards[0].tolist()),
             dict.fromkeys(self.possible_agents, False),
             dict.fromkeys(self.possible_agents, step.truncated),
-            self._infos(step),
+            self._by_agent(as_dicts(step.info)),
         )
 
     def state(self) -> Array:
@@ -130,6 +116,11 @@ class ParallelMarket(ParallelEnv):
     def _joint(self, actions: Mapping[str, Any]) -> Array:
         if not isinstance(actions, Mapping):
             raise InputError("step() takes a dict with an action for each agent.")
+        if len(actions) == len(self.agents):
+            # All at once is far quicker. Whatever is wrong, the checks below then name it.
+            with suppress(KeyError, InputError):
+                joint = [[actions[agent] for agent in self.agents]]
+                return checked(joint, self.game.action_space, self.agents, 1)
         for agent in actions:
             if agent not in self.action_spaces:
                 meant = self.agents[self.game.index(agent)]
@@ -142,12 +133,8 @@ class ParallelMarket(ParallelEnv):
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
-    def _infos(self, step: Step) -> dict[str, dict[str, float]]:
-        rows = np.array([values[0] for values in step.info.values()]).T.tolist()
-        return self._by_agent([dict(zip(step.info, row, strict=True)) for row in rows])
 
-
-class TurnMarket(parallel_to_aec_wrapper):
+class TurnMarket(Interface, parallel_to_aec_wrapper):
     """Agents hand in sealed actions in turn, and the market clears after the last.
 
     Args:
@@ -156,7 +143,7 @@ class TurnMarket(parallel_to_aec_wrapper):
 
     def __init__(self, parallel: ParallelMarket) -> None:
         super().__init__(parallel)
-        self.agent_names, self.reward_scale = parallel.agent_names, parallel.reward_scale
+        self._show(parallel.game)
 
     def step(self, action: Any) -> None:
         """Hands in the `action` of `agent_selection`, which must be None once it is truncated."""
@@ -210,13 +197,15 @@ def parallel_env(name: str | type = "DayAhead-v0", **options: Any) -> ParallelMa
       the agent, and leaves the state unchanged.
     - The reward is settled profit times `env.reward_scale`. `info["profit"]` has it in money.
     - An observation has what a real bidder knows. `env.state()` has that of every unit.
+    - `env.prices()` has the last step's nodal prices, and `env.frame(name)` its other results.
     - An info is flat and numeric, with the same keys at reset and at every step.
     - An episode ends by truncation, after `max_cycles` steps: by default those of 30 days, or
       of a week in `Spot-v0` and `Arbitrage-v0`.
     - A seed and the actions fix the results. A pickle or deep copy continues identically.
 
     Args:
-        name: One of the games above, one from `register_game`, or a `Game` subclass.
+        name: One of the games above, one from `register_game`, a `Game` subclass, or
+            "module:Class".
         **options: The game's options, such as `case`, `pricing`, `engine` and `max_cycles`, and
             `render_mode`, which is None, "ansi", "rgb_array" or "human".
 

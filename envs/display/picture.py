@@ -1,5 +1,6 @@
 """A matplotlib figure of a game's last step."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,15 +30,24 @@ __all__ = ["picture"]
 MOST_LABELS = 12
 
 
+class Picture(Figure):
+    """A figure that a notebook shows, even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
 @matplotlib.rc_context(
     {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 )
-def picture(game: Game) -> Figure:
-    """The first copy of `game`, in the period of highest demand: grid, merit order and profits."""
-    scene, figure = scenery(game), Figure((11.2, 6.4), dpi=100, layout="constrained")
+def picture(game: Game, copy: int = 0) -> Figure:
+    """One `copy` of `game`, in the period of highest demand: grid, merit order and profits."""
+    scene, figure = scenery(game), Picture((11.2, 6.4), dpi=100, layout="constrained")
     if isinstance(game, Arbitrage):
-        return _price_taker(figure, scene, game)
-    day = {k: v[0] for k, v in game.detail(game.outcome).items()} if game.outcome else {}
+        return _price_taker(figure, scene, game, copy)
+    detail = game.detail(game.outcome) if game.outcome else {}
+    day = {name: values[min(copy, len(values) - 1)] for name, values in detail.items()}
     peak = int(day["demand"].argmax()) if "demand" in day else 0
     now = one_period(day, peak)
     when = f", period {peak + 1}" if len(day.get("demand", ())) > 1 else ""
@@ -63,7 +73,7 @@ def picture(game: Game) -> Figure:
         _bars(
             axes["p"],
             game,
-            game.by_agent(game.outcome.profit)[0],
+            game.by_agent(game.outcome.profit)[copy],
             f"Profit in this step ({money(scene)})",
         )
     else:
@@ -72,7 +82,7 @@ def picture(game: Game) -> Figure:
     return figure
 
 
-def _price_taker(figure: Figure, scene: Mapping[str, Any], game: Arbitrage) -> Figure:
+def _price_taker(figure: Figure, scene: Mapping[str, Any], game: Arbitrage, copy: int) -> Figure:
     """The last day of prices, with the bids of the last step, and the store's charge."""
     outcome, case = game.outcome, game.case
     when = f"step {game.cycles}" if outcome else "before the first step"
@@ -81,16 +91,16 @@ def _price_taker(figure: Figure, scene: Mapping[str, Any], game: Arbitrage) -> F
     time = outcome.today["time"] + game.step_periods if outcome else game.today["time"]
     edges = np.arange(-case.periods, 1) * case.period_hours
     axes.stairs(
-        case.last_day(time[:1])[0], edges, baseline=None, color=COLOURS[0], lw=2, label="price"
+        case.last_day(time)[copy], edges, baseline=None, color=COLOURS[0], lw=2, label="price"
     )
-    _charge(charge, scene, game.today["stored"][0])
+    _charge(charge, scene, game.today["stored"][copy])
     if outcome:
         result, own = outcome.result, edges[-game.step_periods - 1 :]
         axes.set_ylim(np.add(axes.get_ylim(), 0.3 * np.ptp(axes.get_ylim()) * np.array([-1, 1])))
         for bids, name, colour in [(result.buy, "buys below", 2), (result.sell, "sells above", 3)]:
-            shown = np.clip(np.resize(bids[0], len(own) - 1), *axes.get_ylim())
+            shown = np.clip(np.resize(bids[copy], len(own) - 1), *axes.get_ylim())
             axes.stairs(shown, own, baseline=None, color=COLOURS[colour], lw=3, label=name)
-        axes.set_title(f"Profit in this step: {outcome.profit[0, 0]:,.2f}")
+        axes.set_title(f"Profit in this step: {outcome.profit[copy, 0]:,.2f}")
     axes.set(xlabel="Hours from now", ylabel=f"Price ({per_mwh(scene)})")
     axes.legend(frameon=False)
     return figure

@@ -1,5 +1,6 @@
-"""`render()` for every interface. It shows the last step of a game's first copy."""
+"""`render()` for every interface. It shows the last step of one copy of a game."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,14 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {"mode": self.mode, "_window": None}
 
-    def render(self, game: Game) -> Any:
-        """The last step of `game`: text for "ansi", pixels for "rgb_array", and otherwise None."""
+    def render(self, game: Game, copy: int = 0) -> Any:
+        """The last step in a `copy` of `game`: text for "ansi", pixels for "rgb_array", or else None."""
         if self.mode is None:
             return None
         game.require_reset()
         if self.mode == "human":
             return self._show(game)
-        return as_text(game) if self.mode == "ansi" else as_pixels(game)
+        return as_text(game, copy) if self.mode == "ansi" else as_pixels(game, copy)
 
     def after_step(self, game: Game) -> None:
         """In the "human" mode, shows the step that `game` has just played."""
@@ -38,6 +39,11 @@ class Renderer:
 
     def _show(self, game: Game) -> None:
         """In a window or a notebook. With no screen, it prints the text."""
+        ipython = sys.modules.get("IPython")
+        if ipython and hasattr(ipython.get_ipython(), "kernel"):
+            from .picture import picture
+
+            return ipython.display.display(picture(game), clear=True)
         from matplotlib import pyplot
 
         if pyplot.get_backend().lower() in ("agg", "pdf", "ps", "svg", "cairo", "pgf", "template"):
@@ -57,22 +63,22 @@ class Renderer:
             self._window = None
 
 
-def as_pixels(game: Game) -> Array:
-    """(height, width, 3) uint8: the `picture` of `game`."""
+def as_pixels(game: Game, copy: int = 0) -> Array:
+    """(height, width, 3) uint8: the `picture` of a `copy` of `game`."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     from .picture import picture
 
-    canvas: Any = FigureCanvasAgg(picture(game))
+    canvas: Any = FigureCanvasAgg(picture(game, copy))
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
-def as_text(game: Game) -> str:
-    """The last step's `info` in the first copy of `game`, as a table with a row for each agent."""
+def as_text(game: Game, copy: int = 0) -> str:
+    """The last step's `info` in a `copy` of `game`, as a table with a row for each agent."""
     if game.outcome is None:
         return f"{game.name} on {game.case.name}: before the first step"
-    columns = {name: values[0] for name, values in game.info.items()}
+    columns = {name: values[copy] for name, values in game.info.items()}
     widths = [max(len(name), 12) + 2 for name in columns]
     lines = [f"{game.name} on {game.case.name}: step {game.cycles}"]
     lines.append(

@@ -62,9 +62,16 @@ class ObservationTable:
 
     def push(self, name: str, values: Array) -> None:
         """Moves the field `name` one place on, to end with these (copies, 1, units) `values`."""
-        field = self.rows[:, :-1, self.slices[name]]
-        field[..., :-1] = field[..., 1:]
-        field[..., -1] = values[:, 0] * self._inverse[name]
+        self._extend(name, (values * self._inverse[name]).swapaxes(-1, -2))
+
+    def append(self, history: str, name: str) -> None:
+        """Moves the field `history` on, to end with the field `name` as it stands."""
+        self._extend(history, self.rows[:, :-1, self.slices[name]])
+
+    def _extend(self, name: str, latest: Array) -> None:
+        field, length = self.rows[:, :-1, self.slices[name]], latest.shape[-1]
+        field[..., :-length] = field[..., length:]
+        field[..., -length:] = latest
 
     post = write  # its name in the first release
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..support.console import as_text
+from ...core.notebook import as_text
 from .charts import Chart
 
 TEMPLATE = Path(__file__).with_name("page.html")

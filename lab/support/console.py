@@ -12,19 +12,11 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from ...core.notebook import as_text
 from ...markets.day_ahead import Clearing
 
 SECONDS_BETWEEN_LINES = 15  # of progress, where there is no terminal to draw a bar in
 _may_show = ContextVar("may_show", default=True)
-
-
-def as_text(value: Any) -> str:
-    """`value` for a table. A float has two decimals, or none from 1,000 up, and NaN is a dash."""
-    if not isinstance(value, float):
-        return str(value)
-    if value != value:
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 2) + 0.0:.2f}"
 
 
 def print_table(columns: Any, title: str = "") -> None:
