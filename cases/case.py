@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Array, Frozen, resampled, side_by_side
 from ..core.errors import number, warn
+from ..core.notebook import as_html
 from .calendar import FIRST_MONDAY, day_number
 from .components import (
     Actuals,
@@ -105,6 +107,28 @@ class Case(Frozen):
             f"Case({self.name!r}, nodes={len(self.node_names)}, units={len(self.unit_names)}, "
             f"days={self.days}, periods={self.periods})"
         )
+
+    def _repr_html_(self) -> str:
+        units, nodes = self.traders, np.array(self.node_names)
+        columns = {"name": units.names, "node": nodes[units.node], "technology": units.technology}
+        columns |= {"MW": units.capacity_mw, "owner": units.owner}
+        columns["first MW per MWh"] = self.sides * units.cost_a + 0.0
+        return as_html(repr(self), pd.DataFrame(columns), "tables() gives all of the case.")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The case's own tables by name, such as "generators" and "demand", as new DataFrames.
+
+        They have the columns of a case folder, except that a series has a row by time.
+
+        Example:
+            >>> import gridbid
+            >>> tables = gridbid.load_case("six_node").tables()
+            >>> list(tables), tables["demand"].shape
+            (['nodes', 'generators', 'branches', 'loads', 'demand'], (24, 1))
+        """
+        from .formats.export import case_frames
+
+        return case_frames(self)
 
     @property
     def unit_names(self) -> tuple[str, ...]:

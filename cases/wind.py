@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from ..core.arrays import Array, Frozen
 from ..core.errors import InputError, whole
+from ..core.notebook import as_html
 from ..core.schema import Schema
 from .tables.table import Spelling
 
@@ -90,6 +92,15 @@ class WindCase(Frozen):
 
     def __repr__(self) -> str:
         return f"WindCase({self.name!r}, plants={len(self.unit_names)})"
+
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self.tables()["plants"], "tables() gives all of the case.")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables "plants" and "demand", as new DataFrames. Demand has a row by time."""
+        from .formats.export import case_frames
+
+        return case_frames(self)
 
     @property
     def days(self) -> int:

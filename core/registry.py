@@ -1,11 +1,15 @@
 """Entries that name code by its import path, so that listing them loads nothing."""
 
+import copy
 import importlib
 from typing import Any, NamedTuple
 
 from .errors import InputError
 
-__all__ = ["Entry", "load"]
+__all__ = ["HELD", "Entry", "load"]
+
+# What no import can reach, such as a notebook's own code, by the name that stands for it.
+HELD: dict[str, Any] = {}
 
 
 class Entry(NamedTuple):
@@ -28,6 +32,9 @@ def load(target: Any) -> Any:
     """
     if not isinstance(target, str):
         return target
+    if target in HELD:
+        found = HELD[target]
+        return copy.deepcopy(found) if hasattr(found, "act") else found  # a policy has state
     module, _, name = target.partition(":")
     try:
         return getattr(importlib.import_module(module), name)

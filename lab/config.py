@@ -6,10 +6,11 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from .. import configs
 from ..agents.settings import Training
@@ -25,6 +26,7 @@ from ..envs.policy import PolicyLike
 from ..envs.registry import make_game, options_of
 from .scoring.holdout import held_out
 from .support.inputs import map_paths
+from .support.own_code import plain_name, with_names, with_objects
 
 __all__ = [
     "Benchmark",
@@ -39,7 +41,8 @@ __all__ = [
 
 BUILT_IN = Path(configs.__file__).parent
 LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it
-PolicySpec = str | dict[str, Any]
+NOT_SWEPT = ("engine", "weeks", "threads")
+PolicySpec = Annotated[str | dict[str, Any], BeforeValidator(with_names)]
 Days = Annotated[int, Field(ge=1)] | Literal["all"]
 FirstScored = int | Annotated[float, Field(gt=0, lt=1)] | dt.date | None
 
@@ -49,9 +52,9 @@ class Task(Schema):
 
     name: str = ""
     """Its name in tables and messages. A config's is its file's, and a task's `task_1` and so on."""
-    env: str = "DayAhead-v0"
-    """A registered game."""
-    case: str | None = None
+    env: Annotated[str, BeforeValidator(with_names)] = "DayAhead-v0"
+    """A registered game, or `"module:Class"`."""
+    case: Annotated[str | None, BeforeValidator(with_names)] = None
     """A built-in name or a path. By default, the game's own."""
     options: dict[str, Any] = {}
     """The game's options."""
@@ -80,7 +83,9 @@ class Task(Schema):
             **overrides: Options in place of the task's.
         """
         options = self.options | ({} if self.case is None else {"case": self.case})
-        options |= overrides
+        options = with_objects(options) | overrides
+        if copies == 1 or options.get("engine") != "compiled":
+            options.pop("threads", None)  # they are for the batch that trains
         if weeks and "weeks" in options_of(self.env):
             options = held_out(self.env, options, weeks, self.first_scoring_day)
         elif weeks and self.first_scoring_day is not None:
@@ -161,6 +166,8 @@ class Benchmark(Schema):
     """A date, a day's number, or a share of the days such as 0.75: train before it, and score from
     it on. By default, every fourth week is for scoring.
     """
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(with_names), Field(min_length=1)]] = {}
+    """A list of values for each of some options. Every task is played at each point of their grid."""
 
 
 class Config(Task):
@@ -186,8 +193,31 @@ class Config(Task):
         """The config's own `scoring_from`, or else its benchmark's."""
         return self.benchmark.scoring_from if self.scoring_from is None else self.scoring_from
 
+    def portable(self) -> Self:
+        """The config as plain data, with a name in place of each class, function or other object."""
+        data = with_names(self.model_dump(exclude_unset=True, warnings=False))
+        return validate(type(self), data, self.name or "The config")
+
     def tasks(self) -> list[Task]:
-        """The benchmark's tasks, or else this config's own. Each builds on the top-level keys."""
+        """The benchmark's tasks, or else this config's own, at each point of any `sweep`."""
+        return [task for task, _ in self.swept()]
+
+    def swept(self) -> list[tuple[Task, dict[str, Any]]]:
+        """Each of `tasks`, with the columns that place it in the sweep, if there is one."""
+        sweep, found = self.benchmark.sweep, []
+        for base in self._stated_tasks():
+            for key, values in sweep.items():
+                if one_of(f"option of {base.env} to sweep", key, options_of(base.env)) in NOT_SWEPT:
+                    raise InputError(f"A benchmark sets {key} itself, so it cannot be swept.")
+                if len(set(map(_cell, values))) < len(values):
+                    raise InputError(f"sweep.{key} has two values that read the same.")
+            for values in product(*sweep.values()):
+                point = dict(zip(sweep, values, strict=True))
+                found.append(_at_point(base, point, named=bool(self.benchmark.tasks)))
+        return found
+
+    def _stated_tasks(self) -> list[Task]:
+        """Each builds on the top-level keys."""
         plan, tasks, keys = self.benchmark, {}, set(Task.model_fields)
         for i, task in enumerate(plan.tasks or [self], 1):
             data = self.model_dump(include=keys) | task.model_dump(include=keys, exclude_unset=True)
@@ -200,6 +230,23 @@ class Config(Task):
                 raise InputError(f"Two tasks are named {data['name']!r}.")
             tasks[data["name"]] = validate_task(data | {"train": train})
         return [tasks[one_of("task", name, tasks)] for name in plan.only or tasks]
+
+
+def _at_point(base: Task, point: dict[str, Any], named: bool) -> tuple[Task, dict[str, Any]]:
+    """The `base` task with the options of a sweep's `point`. If `named`, it keeps its own name too."""
+    if not point:
+        return base, {}
+    columns = {key: _cell(value) for key, value in point.items()}
+    name = ", ".join([base.name] * named + [f"{key}={cell}" for key, cell in columns.items()])
+    changes = {"name": name, "case": point.get("case", base.case)}
+    changes["options"] = base.options | {k: v for k, v in point.items() if k != "case"}
+    return base.model_copy(update=changes), {"base_task": base.name} | columns
+
+
+def _cell(value: Any) -> float | str:
+    """A swept value, as it stands in a table."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return value if is_number else plain_name(str(value))
 
 
 def config_names() -> list[str]:
@@ -263,6 +310,7 @@ def _override(data: dict[str, Any], override: str) -> None:
         if not isinstance(data, dict):
             raise InputError(f"--set {key}: {parent!r} is a value, not a table of keys.")
     literal = last in ("case", "name", "path") and not text.startswith(('"', "'"))
+    literal &= parents[-1:] != ["sweep"]
     data[last] = text if literal else _value(text.strip())
 
 

@@ -20,7 +20,7 @@ from ..core.seeds import generators
 from ..envs.adapters.batch import BatchMarket
 from ..envs.adapters.gymnasium import OneLearner
 from ..envs.adapters.pettingzoo import ParallelMarket
-from ..envs.display.frames import labelled
+from ..envs.display.frames import labelled, tabular
 from ..envs.display.scene import scenery
 from ..envs.game import Game
 from ..envs.match import Match
@@ -65,6 +65,11 @@ class Record:
         arrays, notes = ({k: v[-days:] for k, v in d.items()} for d in (self.arrays, self.notes))
         return Record(self.game, self.profit[-days:], arrays, notes, self.plays[-days:])
 
+    @property
+    def frame_names(self) -> list[str]:
+        """What `frame` takes."""
+        return ["profit", *tabular(self.arrays)]
+
     def frame(self, name: str) -> pd.DataFrame:
         """One of the `arrays` by `name`, or "profit", with a row by time and real names as columns.
 
@@ -88,7 +93,7 @@ class Record:
         return f"Record({game.name!r}, case={game.case.name!r}, days={days:g})"
 
     def _repr_html_(self) -> str:
-        hint = f"frame(name) gives: profit, {', '.join(self.arrays)}."
+        hint = f"frame(name) gives: {', '.join(self.frame_names)}."
         return as_html(f"{self!r}, per day", self.summary_table(), hint)
 
     def market_table(self) -> pd.DataFrame:

@@ -17,12 +17,12 @@ from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing
 from .scoring.learning import train_deep
 from .scoring.measure import days_to_search, is_quick, play_checked, scoring_game, searched
 from .support.console import print_table, progress
-from .support.folder import open_folder, save_table
+from .support.folder import RunFolder, open_folder, save_table
 
 __all__ = ["run", "train"]
 
 
-def run(config: Config, out: Path | None = None) -> Path:
+def run(config: Config, out: Path | None = None) -> RunFolder:
     """Plays a config's `policy` against its rivals, and prints and saves the results.
 
     Args:
@@ -32,6 +32,7 @@ def run(config: Config, out: Path | None = None) -> Path:
     Returns:
         That folder, with `results.csv` and the files of `Record.save`.
     """
+    config = _one_market(config)
     # A run follows the calendar from its start, where training draws the first day at random.
     dated = "start_day" in options_of(config.env) and "start_day" not in config.options
     start = {"start_day": config.options.get("first_day", 0)} if dated else {}
@@ -49,7 +50,7 @@ def run(config: Config, out: Path | None = None) -> Path:
     return folder
 
 
-def train(config: Config, out: Path | None = None) -> Path:
+def train(config: Config, out: Path | None = None) -> RunFolder:
     """Trains or resumes, saves the agent, and scores it with other seeds and weeks.
 
     Args:
@@ -60,6 +61,7 @@ def train(config: Config, out: Path | None = None) -> Path:
         That folder, with `agent/`, `curves.csv`, `results.csv` and the record of the scoring
         days. It can be given as a policy.
     """
+    config = _one_market(config)
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     game, days = scoring_game(config, config.benchmark.scoring_days, engine=config.train.engine)
@@ -88,6 +90,12 @@ def train(config: Config, out: Path | None = None) -> Path:
     for caution in after_playing(results):
         warn(caution)
     return folder
+
+
+def _one_market(config: Config) -> Config:
+    if config.benchmark.sweep:
+        warn("Only `gridbid benchmark` plays a sweep. This plays the config's own options.")
+    return config.portable()
 
 
 def _beside_truthful(

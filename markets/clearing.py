@@ -20,7 +20,7 @@ from .trades import Trades
 __all__ = ["Clearing"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Clearing(Trades):
     """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
 
@@ -42,6 +42,7 @@ class Clearing(Trades):
         before: As in `Trades`.
         storage_rule: Who keeps the stores' charge: "operator" or "bidder".
         limits: What ramps and charge left of the offers, or None if the case has neither.
+        day: As in `Trades`.
     """
 
     case: Case
@@ -59,6 +60,7 @@ class Clearing(Trades):
     before: State | None = None
     storage_rule: str = "operator"
     limits: Limits | None = None
+    day: int = 0
 
     @cached_property
     def curves(self) -> Offers:

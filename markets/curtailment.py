@@ -6,10 +6,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, finite
 from ..core.errors import InputError, one_of
+from ..core.notebook import as_html
 from .dispatch.audit import INSIDE, Audit, cost_gap
 from .dispatch.engines import ENGINES
 
@@ -31,6 +33,18 @@ class Curtailment:
     volumes: Array
     payments: Array
     price: Array
+
+    def table(self) -> pd.DataFrame:
+        """A row for each round and plant, both counted from 0, with its MW, payment and the price."""
+        volumes = self.volumes.reshape(-1, self.volumes.shape[-1])
+        number, plant = np.indices(volumes.shape).reshape(2, -1)
+        columns = {"round": number, "plant": plant, "volume": volumes.ravel()}
+        return pd.DataFrame(
+            columns | {"payment": self.payments.ravel(), "price": np.ravel(self.price)[number]}
+        )
+
+    def _repr_html_(self) -> str:
+        return as_html("Curtailment", self.table(), "table() gives all of it.")
 
 
 class CurtailmentAuction:

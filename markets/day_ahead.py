@@ -261,7 +261,8 @@ def clear(
         prices = case.stores.break_even(past[..., case.of_stores].mean(axis=-2, keepdims=True))
     batch = checked_offers(case, offers, periods, available, bids, prices)
     state = after.after if after else None
-    result = replace(auction.clear(batch, levels, change, state, available), available=available)
+    result = auction.clear(batch, levels, change, state, available)
+    result = replace(result, available=available, day=today)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warn(
             f"Prices of zero or less cause non-physical losses of up to {wasted.max():.3g} MW, in "

@@ -50,7 +50,7 @@ class Settlement(NamedTuple):
     dec_price: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Redispatch(Trades):
     """A cleared real-time market. Money is per hour, on top of the day-ahead settlement.
 
@@ -65,6 +65,7 @@ class Redispatch(Trades):
         copy: Which of the batch this shows, or `...` for all.
         cost_change: As in `Trades`.
         before: As in `Trades`.
+        day: As in `Trades`.
     """
 
     layers = 2  # what is added, and what is kept
@@ -76,6 +77,7 @@ class Redispatch(Trades):
     copy: int | EllipsisType = ...
     cost_change: Array | None = None
     before: State | None = None
+    day: int = 0
 
     def _of_units(self, values: Array) -> Array:
         return values[self.copy][..., : len(self.case.unit_names)]
@@ -397,4 +399,4 @@ def clear_real_time(
         position, offers, inc, dec, levels, actual, change, day_ahead.before, day_ahead.cycled
     )
     copy = day_ahead.copy if len(result.solved.x) == 1 else ...
-    return replace(result, position=day_ahead.dispatch, copy=copy)
+    return replace(result, position=day_ahead.dispatch, copy=copy, day=day_ahead.day)

@@ -1,16 +1,32 @@
 """What the traders of a cleared market produce and buy, and what that is worth."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..cases.case import Case
+from ..cases.frames import by_time, times_from
 from ..core.arrays import Array
+from ..core.errors import one_of, whole
+from ..core.notebook import as_html
 from .dispatch.results import Dispatch, NodalView
 from .offers import summed_blocks
 from .state import State
 
 __all__ = ["Trades", "exchanged", "state_after"]
+
+# The results by period, under the attribute of a case that names their columns.
+COLUMNS = {
+    "node_names": "prices demand shed spill",
+    "unit_names": "dispatch unit_prices revenue profit inc dec position",
+    "branch_names": "flows shadow_prices",
+    "buyer_names": "bought buyer_payments",
+    "store_names": "storage stored drawn delivered store_revenue store_profit",
+    "zone_names": "zone_prices",
+    "": "cost welfare emissions load_payment congestion_rent redispatch_cost inc_price dec_price",
+}
 
 
 def exchanged(case: Case, solved: Dispatch, layers: int) -> tuple[Array, Array]:
@@ -30,7 +46,7 @@ def state_after(case: Case, solved: Dispatch, before: State, layers: int) -> Sta
     return State(case.stores.after(before.stored, drawn, delivered, case.period_hours), output)
 
 
-class Trades(NodalView):
+class Trades(NodalView, ABC):
     """The results that both markets on a grid have. A batch has a first axis for its copies.
 
     *Traders* are the generators, then the buyers, then the stores.
@@ -39,12 +55,70 @@ class Trades(NodalView):
         case: The grid.
         cost_change: (copies or 1, periods, traders) per MWh on top of the usual costs, or None.
         before: The state before the first period, or None for the case's own first.
+        day: The number of the case's day, where that is known. It gives `frame` its dates.
     """
 
     case: Case
     cost_change: Array | None
     before: State | None
+    day: int
     layers = 1  # of segments, each with one for every block
+
+    def frame(self, name: str, copy: int = 0) -> pd.DataFrame:
+        """The result `name`, with a row by time and real names as columns. Of a batch, one `copy`.
+
+        Example:
+            >>> import gridbid
+            >>> stored = gridbid.clear("solar_six", day="2023-06-10").frame("stored")
+            >>> list(stored), str(stored.index[18])
+            (['City battery', 'Plain battery'], '2023-06-10 18:00:00')
+        """
+        case, axes = self.case, self._axes()
+        values = self._of_copy(getattr(self, one_of("result", name, axes)), copy)
+        times = times_from(case.date(self.day), case.period_hours * np.arange(len(values)))
+        return by_time(values, times, getattr(case, axes[name]) if axes[name] else [name])
+
+    def summary_table(self, copy: int = 0) -> pd.DataFrame:
+        """A row per trader, with its mean MW and price, and its profit. Of a batch, one `copy`."""
+        case = self.case
+        traded, prices, surplus = (
+            self._of_copy(v, copy) for v in (self.traded, self.trader_prices, self.surplus)
+        )
+        columns = {
+            "unit": case.traders.names,
+            "node": [case.node_names[node] for node in case.traders.node],
+            "mean MW": case.sides * traded.mean(axis=0) + 0.0,
+            "mean price": prices.mean(axis=0),
+            "profit": surplus.sum(axis=0) * case.period_hours,
+        }
+        return pd.DataFrame(columns)
+
+    def _axes(self) -> dict[str, str]:
+        own = dir(self)
+        return {
+            name: axis for axis, names in COLUMNS.items() for name in names.split() if name in own
+        }
+
+    def _of_copy(self, values: Array, copy: int) -> Array:
+        copies = len(self.solved.x) if self.copy is ... else 1
+        whole("copy", copy, 0, copies - 1)
+        return values[copy] if self.copy is ... else values
+
+    def __repr__(self) -> str:
+        copies, periods, _ = self.solved.x.shape
+        batch = f", copies={copies}" * (self.copy is ...)
+        return f"{type(self).__name__}({self.case.name!r}, periods={periods}{batch})"
+
+    def _repr_html_(self) -> str:
+        title = repr(self) + ", in the first copy" * (self.copy is ...)
+        return as_html(
+            title, self.summary_table(), f"frame(name) gives: {', '.join(self._axes())}."
+        )
+
+    @property
+    @abstractmethod
+    def surplus(self) -> Array:
+        """(periods, traders) money per hour that each gains."""
 
     @property
     def true_costs(self) -> Array:

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Array, side_by_side
 from ...core.errors import InputError, Problems
 from ...core.schema import Schema
+from ..calendar import FIRST_MONDAY
 from ..case import Case
+from ..frames import times_from
 from ..load import CaseLike, load_case
 from ..tables.csv_files import write_table
 from ..tables.series import DATE, PERIOD
@@ -20,7 +23,7 @@ from ..tables.table import Spelling, Table
 from ..tables.units import without_unit
 from ..wind import WindCase
 
-__all__ = ["export_case"]
+__all__ = ["case_frames", "export_case"]
 
 Columns = dict[str, Any]
 
@@ -51,17 +54,45 @@ def export_case(case: CaseLike, folder: str | os.PathLike[str]) -> Path:
         f for f in folder.glob("*") if f.suffix.lower() == ".csv" or f.name == "case.toml"
     ]:
         raise InputError(f"{folder} already has files of a case. Choose another folder.")
+    tables = _tables(case)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in tables.items():
+        write_table(folder / f"{name}.csv", columns)
+    (folder / "case.toml").write_text("version = 1\n" + _toml(case.settings), encoding="utf-8")
+    return folder
+
+
+def case_frames(case: Case | WindCase) -> dict[str, pd.DataFrame]:
+    """The tables that `export_case` writes of a `case`, by name. A series has a row by time."""
+    frames = {}
+    for name, columns in _tables(case).items():
+        frame = pd.DataFrame({k: _nan_for_blank(v) for k, v in columns.items()})
+        if "period" in frame and name != "history":
+            periods, first = int(frame.period.max()), FIRST_MONDAY
+            hours = 1.0
+            if isinstance(case, Case):
+                hours, first = case.period_hours * case.periods / periods, case.date(0)
+            day, period = np.divmod(np.arange(len(frame)), periods)
+            frame = frame.drop(columns=["date", "day", "period"], errors="ignore")
+            frame.index = times_from(first, 24 * day + hours * period)
+        frames[name] = frame
+    return frames
+
+
+def _nan_for_blank(values: Any) -> Any:
+    """A column of numbers that has blanks stays one of numbers."""
+    if isinstance(values, list) and any(isinstance(value, float) for value in values):
+        return [np.nan if value == "" else value for value in values]
+    return values
+
+
+def _tables(case: Case | WindCase) -> dict[str, Columns]:
     tables = (
         _plants(case)
         if isinstance(case, WindCase)
         else _grid(case) | _buyers(case) | _over_time(case) | _optional_parts(case)
     )
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, columns in tables.items():
-        if len(next(iter(columns.values()))):
-            write_table(folder / f"{name}.csv", columns)
-    (folder / "case.toml").write_text("version = 1\n" + _toml(case.settings), encoding="utf-8")
-    return folder
+    return {name: columns for name, columns in tables.items() if len(next(iter(columns.values())))}
 
 
 def _toml(settings: Schema) -> str:

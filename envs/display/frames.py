@@ -11,12 +11,17 @@ from ...core.errors import InputError, one_of
 from ..game import Game
 
 
+def tabular(arrays: Mapping[str, Array]) -> list[str]:
+    """The names of those `arrays` that fit in a table. The steps of offers have an axis too many."""
+    return [name for name, values in arrays.items() if values.ndim < 4]
+
+
 def labelled(game: Game, arrays: Mapping[str, Array], name: str, began: Array) -> pd.DataFrame:
     """The array `name`, with a row for each period. `began` is (days,), as from `Game.began`.
 
     The `arrays` are (days, periods or 1, ...), as in a `detail`. A `profit` is that of whole days.
     """
-    values = arrays[one_of("result", name, [key for key, v in arrays.items() if v.ndim < 4])]
+    values = arrays[one_of("result", name, tabular(arrays))]
     periods = 1 if name == "profit" else max(v.shape[1] for v in arrays.values())
     hours = began[:, None] + game.rules["period_hours"] * np.arange(periods)
     values = np.broadcast_to(values, (*hours.shape, *values.shape[2:]))

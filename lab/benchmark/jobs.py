@@ -23,7 +23,9 @@ from ..record import rounds
 from ..scoring.learning import practise, train_constant, train_deep
 from ..scoring.measure import play_checked, scoring_game, searched
 from ..support.console import without_progress
+from ..support.folder import keyed
 from ..support.inputs import fingerprint, pack, unpacked
+from ..support.own_code import OwnCode, plain_name
 
 METHOD = 2  # of scoring. It is part of a job's key, so that no table mixes two methods
 CROSS_PLAY_PRACTICE = 0.05  # of the training days
@@ -48,9 +50,10 @@ class Result(NamedTuple):
 def label(spec: PolicySpec) -> str:
     """A policy's name in tables: its `label`, or else its name and any arguments."""
     if isinstance(spec, str):
-        return spec
+        return plain_name(spec)
     arguments = ", ".join(f"{key}={value}" for key, value in spec.items() if key != "name")
-    return str(spec.get("label") or f"{spec.get('name')}({arguments})".removesuffix("()"))
+    own = plain_name(f"{spec.get('name')}({arguments})".removesuffix("()"))
+    return str(spec.get("label") or own)
 
 
 def _unlabelled(spec: PolicySpec) -> dict[str, Any]:
@@ -85,16 +88,18 @@ def for_policy(task: Task, spec: PolicySpec) -> Task:
 
 @dataclass(frozen=True)
 class Job:
-    """`settings` is plain data. `files` holds what it names, so a worker needs no shared disk."""
+    """`settings` is plain data. `files` and `code` hold what it names, for a worker anywhere."""
 
     settings: dict[str, Any]
     actors: Mapping[str, Actor] = field(default_factory=dict)  # for cross-play, by label
     files: dict[str, Any] = field(init=False)
+    code: OwnCode = field(init=False)
     key: str = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files", pack(self.settings))
-        object.__setattr__(self, "key", fingerprint(self.settings | {"method": METHOD}))
+        object.__setattr__(self, "code", OwnCode(self.settings))
+        object.__setattr__(self, "key", fingerprint(keyed(self.settings) | {"method": METHOD}))
 
 
 def check(task: Task, spec: PolicySpec) -> str:

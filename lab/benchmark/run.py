@@ -1,6 +1,7 @@
 """`gridbid benchmark`: trains and scores each policy on each task, over several seeds."""
 
 import json
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,12 +13,12 @@ import pandas as pd
 from ...agents.actor import Trained
 from ...core.errors import InputError, JobsFailed, require_extra, warn
 from ...core.files import read_versioned, replacing, write_json
-from ..config import Config, PolicySpec, Task
+from ..config import Config, PolicySpec, Task, load_config
 from ..scoring.cautions import before_playing, of_task
 from ..scoring.measure import days_to_search
 from ..support.cluster import run_on_cluster
 from ..support.console import progress
-from ..support.folder import ERRORS, FORMAT, as_first_released, open_folder
+from ..support.folder import ERRORS, FORMAT, RunFolder, as_first_released, open_folder
 from ..support.inputs import fingerprint, own_modules
 from ..support.pool import run_locally
 from .jobs import Job, check, for_policy, is_deep, label, run_job
@@ -28,31 +29,38 @@ Named = tuple[dict[str, Any], Job]
 
 
 def run_benchmark(
-    config: Config,
+    config: Config | str | os.PathLike[str],
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
-) -> Path:
+    policies: Sequence[Any] | None = None,
+) -> RunFolder:
     """Trains and scores each policy on each task and seed, and prints and saves the tables.
 
     Finished jobs in the folder are kept, so a rerun does only what is missing. It starts
-    processes, so call it under `if __name__ == "__main__":`.
+    processes, so a script must call it under `if __name__ == "__main__":`.
 
     Args:
-        config: The experiment, as from `load_config`.
+        config: The experiment, as from `load_config`, or a name or a file for that.
         out: The folder to write. By default, one in `runs/`.
         workers: How many local processes run jobs. By default, one for each core.
         scheduler: The address of a Dask scheduler, to run them there instead.
         fresh: Whether to redo finished jobs too.
+        policies: In place of the config's. Your own may be classes or objects, even a notebook's.
 
     Returns:
-        The folder. Its `results.csv` has a row for each task, policy and seed.
+        The folder. Its `results.csv`, or `table()`, has a row for each task, policy and seed.
 
     Raises:
         InputError: If a task or a policy is not valid, or all jobs that failed had bad input.
         JobsFailed: If a job failed in another way. The other jobs are saved first.
     """
+    config = config if isinstance(config, Config) else load_config(config)
+    if policies is not None:
+        plan = config.benchmark.model_copy(update={"policies": policies})
+        config = config.model_copy(update={"benchmark": plan})
+    config = config.portable()
     tasks, plan = config.tasks(), config.benchmark
     seeds = list(range(config.seed, config.seed + plan.seeds))
     entrants = {task.name: [*plan.policies, *task.extra_policies] for task in tasks}
@@ -87,13 +95,16 @@ def run_benchmark(
         )
     failures = _run_missing(folder, scoring, "Jobs", workers, scheduler)
     crossing = [
-        _crossing(config, task, entrants[task.name], seed, folder)
+        _crossing(config, task, entrants[task.name], seed, folder, scoring)
         for task in tasks
         for seed in seeds
         if task.cross_play and not any(names["task"] == task.name for names, _ in failures)
     ]
     failures += _run_missing(folder, crossing, "Cross-play", workers, scheduler)
-    _write_tables(folder, scoring, crossing, who if len(tasks) == 1 else "the agents under study")
+    if scored := _finished(folder, scoring):
+        who = who if len(tasks) == 1 else "the agents under study"
+        places = {task.name: columns for task, columns in config.swept()}
+        write_tables(folder, scored, _finished(folder, crossing), who, places)
     _raise_failures(folder, failures)
     return folder
 
@@ -128,13 +139,17 @@ def _scoring(config: Config, task: Task, spec: PolicySpec, seed: int) -> Named:
 
 
 def _crossing(
-    config: Config, task: Task, entrants: Sequence[PolicySpec], seed: int, folder: Path
+    config: Config,
+    task: Task,
+    entrants: Sequence[PolicySpec],
+    seed: int,
+    folder: Path,
+    scoring: Sequence[Named],
 ) -> Named:
     # DQN's discrete grid cannot share a market with continuous agents.
     policies = [spec for spec in entrants if for_policy(task, spec).options == task.options]
-    keys = {
-        label(spec): _scoring(config, task, spec, seed)[1].key for spec in policies if is_deep(spec)
-    }
+    scored = {tuple(names.values()): job.key for names, job in scoring}
+    keys = {label(spec): scored[task.name, label(spec), seed] for spec in policies if is_deep(spec)}
     settings: dict[str, Any] = {
         "task": for_policy(task, "truthful").model_dump(mode="json"),
         "policies": policies,
@@ -183,13 +198,6 @@ def _run_missing(
                 )
             advance()
     return failures
-
-
-def _write_tables(
-    folder: Path, scoring: Sequence[Named], crossing: Sequence[Named], who: str
-) -> None:
-    if scored := _finished(folder, scoring):
-        write_tables(folder, scored, _finished(folder, crossing), who)
 
 
 def _finished(folder: Path, named: Sequence[Named]) -> list[FinishedJob]:

@@ -1,6 +1,6 @@
 """Writes and prints a benchmark's results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,7 +34,11 @@ class FinishedJob(NamedTuple):
 
 
 def write_tables(
-    folder: Path, scored: Sequence[FinishedJob], crossed: Sequence[FinishedJob], who: str
+    folder: Path,
+    scored: Sequence[FinishedJob],
+    crossed: Sequence[FinishedJob],
+    who: str,
+    places: Mapping[str, dict[str, Any]],
 ) -> None:
     """Saves a benchmark's tables as CSV files, and prints the main ones.
 
@@ -43,19 +47,28 @@ def write_tables(
         scored: The jobs that scored a policy. There is at least one.
         crossed: The jobs of cross-play, if any.
         who: The agents under study, in words.
+        places: By task, the columns that place it in a sweep. They are empty without one.
     """
     results = pd.DataFrame([job.names | job.rows[0] | {"job": job.key} for job in scored])
-    save_table(folder / "results.csv", results)
+    save_table(folder / "results.csv", _placed(results, places))
     points = [(*job.names.values(), *point) for job in scored for point in job.curve]
     save_table(folder / "curves.csv", pd.DataFrame(points, columns=[*JOB_NAMES, "days", "profit"]))
     if pairs := [job.names | row for job in crossed for row in job.rows]:
         save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
 
     measures = [c for c in results.columns.drop([*JOB_NAMES, "job"]) if not c.endswith("_gap")]
-    save_table(folder / "summary.csv", summary := aggregate(results, ["task", "policy"], measures))
+    summary = aggregate(results, ["task", "policy"], measures)
+    save_table(folder / "summary.csv", _placed(summary, places))
     save_table(folder / "ranking.csv", ranked := ranking(results))
     save_table(folder / "differences.csv", paired := differences(results))
     _print_results(results, summary, ranked, paired, who)
+
+
+def _placed(table: pd.DataFrame, places: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+    swept = pd.DataFrame([places[task] for task in table.task], table.index)
+    # An option of a user's own game may share its name with a metric.
+    swept = swept.rename(columns={name: f"options.{name}" for name in table})
+    return pd.concat([table[["task"]], swept, table.drop(columns="task")], axis=1)
 
 
 def _print_results(

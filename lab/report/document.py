@@ -19,6 +19,7 @@ from .charts import text
 from .page import Section, as_html
 from .storage import storage_charts
 from .stored import StoredRun
+from .sweep import sweep_sections
 
 PathLike = str | os.PathLike[str]
 UNITS = "Profit and costs are money a day, prices are per MWh, and shed energy is MWh a day."
@@ -90,7 +91,7 @@ def _benchmark_sections(folder: Path) -> list[Section]:
         f"Interquartile means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
     )
     note += f" Exploitability comes from a search, so it is a lower bound. {clarabel_check(scores)}"
-    sections = [Section("Ranking", note, overall)]
+    sections = [*sweep_sections(summary, policies), Section("Ranking", note, overall)]
     for task, own in summary.groupby("task", sort=False):
         charts = [
             results.interval_chart(
@@ -103,7 +104,7 @@ def _benchmark_sections(folder: Path) -> list[Section]:
             charts.append(results.learning_chart(learnt, "Learning curves", policies))
         if len(crossed := pairs[pairs.task == task]):
             charts.append(results.cross_play_chart(crossed, "Cross-play"))
-        table = own[[c for c in own if c != "task" and not c.endswith(("_low", "_high"))]]
+        table = own[[c for c in own.loc[:, "policy":] if not c.endswith(("_low", "_high"))]]
         note = " ".join([UNITS, *after_playing(scores[scores.task == task])])
         sections.append(Section(f"Task: {task}", note, charts=charts, table=table))
     if seeds > 1 and (folder / "differences.csv").exists():

@@ -41,19 +41,12 @@ def print_table(columns: Any, title: str = "") -> None:
 def print_clearing(result: Clearing) -> None:
     """Prints a day's `result`: its cost and shedding, and each unit's output, price and profit."""
     case = result.case
-    columns = {
-        "unit": case.traders.names,
-        "node": [case.node_names[node] for node in case.traders.node],
-        "mean MW": case.sides * result.traded.mean(axis=0) + 0.0,
-        "mean price": result.trader_prices.mean(axis=0),
-        "profit": result.daily_surplus,
-    }
     cost, shed = (as_text(v.sum() * case.period_hours) for v in (result.cost, result.shed))
     what = "cost less buyers' value" if case.buyers.names else "cost"
     title = f"{case.name}: {what} {case.settings.currency}{cost}, {shed} MWh shed"
     if case.units.co2_per_mwh.any():
         title += f", {as_text(result.emissions.sum() * case.period_hours)} t of CO₂"
-    print_table(columns, title)
+    print_table(result.summary_table(), title)
 
 
 @contextmanager

@@ -9,12 +9,15 @@ from typing import Any
 import pandas as pd
 
 from ...cases.tables.table import guard, unguard
-from ...core.errors import InputError
+from ...core.errors import InputError, one_of
 from ...core.files import read_versioned, replacing, write_json
+from ...core.notebook import as_html
 from .inputs import fingerprint
+from .own_code import OwnCode
 
 FORMAT = 1
 ERRORS = "errors.log"
+ADDED = (("scoring_from", None), ("sweep", {}))  # since the first release, with their defaults
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
 OUTPUTS = (
     "results.csv",
@@ -37,7 +40,27 @@ TEXT_COLUMNS = (
     "family",
     "claim",
     "job",
+    "base_task",
 )
+SHOWN = ("score", "profit", "exploitability", "collusion", "price")
+
+
+class RunFolder(type(Path())):  # type: ignore[misc]
+    """The path of a run folder. A notebook shows its results."""
+
+    def table(self, name: str = "results") -> pd.DataFrame:
+        """The folder's CSV file of this `name`, such as "results", "summary" or "units"."""
+        names = sorted(file.stem for file in self.glob("*.csv"))
+        return load_table(self / f"{one_of('table', name, names)}.csv")
+
+    def _repr_html_(self) -> str | None:
+        names = sorted(file.stem for file in self.glob("*.csv"))
+        if "results" not in names:
+            return None  # such as a path that was joined to it
+        table = self.table("summary" if "summary" in names else "results")
+        if "summary" in names:
+            table = table[["task", "policy", *(name for name in SHOWN if name in table)]]
+        return as_html(str(self), table, f"table(name) gives: {', '.join(names)}.")
 
 
 def open_folder(
@@ -47,15 +70,17 @@ def open_folder(
     parts: Sequence[str] = (),
     replaces: Sequence[str] = (),
     **more: Any,
-) -> Path:
+) -> RunFolder:
     """Claims a folder. One that holds a run is reused only if this run has all its `parts`.
 
     `replaces` has the keys that the first release gave to the same parts.
     """
     if not parts:
-        parts, replaces = [fingerprint(dict(config))], [fingerprint(as_first_released(config))]
+        parts, replaces = [fingerprint(keyed(config))], [fingerprint(as_first_released(config))]
     stem = "-".join(filter(None, [Path(str(config.get("name", ""))).name, kind]))
-    candidates = [out] if out else (Path("runs", stem + f"-{i}" * (i > 1)) for i in range(1, 10**6))
+    candidates = (
+        [Path(out)] if out else (Path("runs", stem + f"-{i}" * (i > 1)) for i in range(1, 10**6))
+    )
     for folder in candidates:
         if not (conflict := _conflict(folder, kind, [*parts, *replaces])):
             break
@@ -63,7 +88,15 @@ def open_folder(
         raise InputError(f"{folder} {conflict}. Choose another --out, or delete it.")
     about = {"format": FORMAT, "kind": kind, "config": config, **more}
     write_json(folder / "run.json", about | {"versions": versions(), "parts": list(parts)})
-    return folder
+    return RunFolder(folder)
+
+
+def keyed(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The `settings` that decide whether two runs are the same, with a digest of any `OwnCode`."""
+    kept = dict(settings)
+    if "benchmark" in kept:  # only a benchmark reads a sweep, and it goes by its jobs
+        kept["benchmark"] = {k: v for k, v in kept["benchmark"].items() if k != "sweep"}
+    return kept | ({"code": code} if (code := OwnCode(kept).digest()) else {})
 
 
 def as_first_released(settings: Any, key: str = "") -> Any:
@@ -75,7 +108,7 @@ def as_first_released(settings: Any, key: str = "") -> Any:
         return kept | {"myopic": True} if kept.get("myopic", True) is None else kept
     if not isinstance(settings, Mapping) or key not in ("", "benchmark", "tasks", "task"):
         return settings
-    kept = {k: v for k, v in settings.items() if (k, v) != ("scoring_from", None)}
+    kept = {k: v for k, v in settings.items() if (k, v) not in ADDED}
     if "candidates" in kept and kept["search_days"] is None:
         kept["search_days"] = 3
     return {k: as_first_released(v, k) for k, v in kept.items()}

@@ -15,6 +15,7 @@ from ...envs.registry import POLICIES
 
 PATH_KEYS = ("case", "path", "history", "demand", "prices")
 POLICY_KEYS = ("policy", "policies", "extra_policies", "rivals", "day_ahead")
+CODE_KEYS = ("pricing", "env", "reward")
 SUFFIXES = (".csv", ".m", ".nc", ".xlsx", ".xls")
 NAMED = ("case.toml", "agent.json", "weights.npz")
 
@@ -28,7 +29,7 @@ def map_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:
         return {k: map_paths(v, change, keys[k]) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [map_paths(item, change, key) for item in value]
-    if key == "pricing" and isinstance(value, str) and ":" in value:
+    if key in CODE_KEYS and isinstance(value, str) and ":" in value:
         return change(value)
     if isinstance(value, str) and key in PATH_KEYS + POLICY_KEYS:
         built_in = value in (
@@ -76,8 +77,9 @@ def unpacked(settings: Any, files: dict[str, dict[str, bytes]]) -> Iterator[Any]
 
 
 def own_modules(settings: Any) -> list[Path]:
-    """The files behind "module:Class" policies, where the module is a single file."""
+    """The files behind "module:name" code, where the module is a single file."""
     names = {text.partition(":")[0] for text in _named(settings) if ":" in text}
+    names -= {"__main__"}  # `OwnCode` covers it
     specs = [importlib.util.find_spec(name) for name in sorted(names) if name.isidentifier()]
     return [Path(s.origin) for s in specs if s and s.origin and not s.submodule_search_locations]
 

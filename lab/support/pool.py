@@ -2,10 +2,13 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -61,11 +64,25 @@ def _in_a_pool(
 ) -> Iterator[tuple[int, Any]]:
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
-        futures = {pool.submit(on_one_thread, function, job): i for i, job in jobs.items()}
+        with _without_a_missing_script():
+            futures = {pool.submit(on_one_thread, function, job): i for i, job in jobs.items()}
         for future in as_completed(futures):
             yield futures[future], future.exception() or future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _without_a_missing_script() -> Iterator[None]:
+    """A new process runs the main script again, and dies if that was piped in."""
+    main = vars(sys.modules["__main__"])
+    hidden = (
+        {} if Path(main.get("__file__") or ".").exists() else {"__file__": main.pop("__file__")}
+    )
+    try:
+        yield
+    finally:
+        main.update(hidden)
 
 
 def map_locally(
