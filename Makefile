@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = agents baselines cases configs core envs lab markets
 
-.PHONY: quickstart test test-lowest test-integrations lint docs speed
+.PHONY: quickstart test test-lowest test-integrations lint docs speed speed-libraries
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
@@ -13,13 +13,32 @@ test: lint $(VENV)/pglib
 	$(BIN)/gridbid clear solar_six > /dev/null
 	$(BIN)/pytest -n 2 --dist worksteal -q
 
-# TorchRL and RLlib are large, and RLlib pins gymnasium 1.2.2, so they get their own environment.
+# These libraries pin each other's dependencies, so they get three environments of their own.
 INTEGRATIONS ?= .venv-integrations
-test-integrations:
-	test -x $(INTEGRATIONS)/bin/python || $(PYTHON) -m venv $(INTEGRATIONS)
-	$(INTEGRATIONS)/bin/python -m pip install -e ".[rl,netcdf]" torch==2.13.0 gymnasium==1.2.2 \
-		pypsa torchrl "ray[rllib]" pytest hypothesis
-	$(INTEGRATIONS)/bin/python -m pytest -q tests/integrations tests/envs/adapters/test_conformance.py
+NEWEST = $(INTEGRATIONS)/newest/bin/python
+PINNED = $(INTEGRATIONS)/pinned/bin/python
+AGILERL = $(INTEGRATIONS)/agilerl/bin/python
+NEEDS_newest = -e ".[rl,netcdf]" gymnasium==1.2.2 pypsa torchrl "ray[rllib]"
+NEEDS_pinned = -e ".[rl,torchrl,tianshou,skrl]" "minari[create,hdf5]" pillow
+NEEDS_agilerl = -e ".[rl,agilerl]"
+ENVIRONMENTS = $(patsubst %,$(INTEGRATIONS)/%/installed,newest pinned agilerl)
+tests_of = $(patsubst %,tests/integrations/test_%.py,$(1)) tests/api/test_help.py
+
+test-integrations: $(ENVIRONMENTS)
+	$(NEWEST) -m pytest -q $(call tests_of,heavy_libraries pypsa_attributes torchrl) \
+		tests/envs/adapters/test_conformance.py
+	$(PINNED) -m pytest -q $(call tests_of,torchrl benchmarl tianshou skrl minari)
+	$(AGILERL) -m pytest -q $(call tests_of,agilerl)
+
+speed-libraries: $(ENVIRONMENTS)
+	$(NEWEST) benchmarks/libraries.py batch_env stable_baselines3 gymnasium pettingzoo torchrl
+	$(PINNED) benchmarks/libraries.py benchmarl tianshou skrl
+	$(AGILERL) benchmarks/libraries.py agilerl
+
+$(INTEGRATIONS)/%/installed: pyproject.toml
+	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --no-compile $(NEEDS_$*) torch==2.13.0 pytest hypothesis
+	touch $@
 
 # The lowest version of each core dependency that pyproject.toml allows.
 LOWEST ?= .venv-lowest
@@ -41,8 +60,9 @@ lint: $(VENV)/installed
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 
-speed: $(VENV)/installed
+speed: $(VENV)/installed $(INTEGRATIONS)/newest/installed
 	$(BIN)/python benchmarks/speed.py
+	$(NEWEST) benchmarks/speed.py torchrl
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

@@ -13,13 +13,16 @@ import resource
 import sys
 import time
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
 
 import cvxpy
 import gymnasium
 import numpy as np
+import libraries
 import plain
+import released
 from rich.progress import track
 
 import gridbid
@@ -31,6 +34,7 @@ from gridbid.markets.dispatch.circuits import circuits_of
 TURNS = 9
 COPIES = {"six_node": 256, "gb2012": 16}
 TARGETS = {"six_node": (5, 300), "gb2012": (10, 1500)}
+BATCH_TARGETS = {"six_node": (600, 1.3, 2), "gb2012": (3000, 1.6, 1.5)}
 SECONDS_PER_TURN = 1.0
 RTS = Path(os.environ.get("RTS_GMLC", "../shared/reference/matpower/case_RTS_GMLC.m"))
 
@@ -115,7 +119,7 @@ def report(what, slow, fast, target, most=False):
     met = ratio <= target if most else ratio >= target
     print(
         f"{what:<52}{np.median(slow) * 1e3:>10.4g} ms /{np.median(fast) * 1e3:>9.4g} ms ="
-        f"{ratio:>9,.1f}   target {'at most ' * most}{target:,}: {'met' if met else 'MISSED'}",
+        f"{ratio:>9,.2f}   target {'at most ' * most}{target:,}: {'met' if met else 'MISSED'}",
         flush=True,
     )
     return met
@@ -135,6 +139,35 @@ def day_ahead(name):
         report(f"{name}: plain cvxpy / compiled vector", baseline, compiled, TARGETS[name][1]),
         fallbacks(vector[1]),
     ]
+
+
+def through(interface, name, threads=1):
+    """Whole episodes through one of the interfaces in `libraries.py`."""
+    options = {"case": name, "engine": "compiled", "max_cycles": libraries.STEPS}
+    return interface(libraries.COPIES[name], options | {"threads": threads}), None
+
+
+def batch(name):
+    ours = (through(libraries.batch_env, name, threads) for threads in (1, 2))
+    baseline, one, two = race(plain_days(name), *ours).T
+    return [
+        report(f"{name}: plain cvxpy / batch_env", baseline, one, BATCH_TARGETS[name][0]),
+        report(f"{name}: one thread / two", one, two, BATCH_TARGETS[name][1]),
+    ]
+
+
+def single(name):
+    with released.released_days(name) as first:
+        old, new = race((first, None), (released.random_days(name), None)).T
+    return [report(f"{name}: parallel_env, first release / now", old, new, BATCH_TARGETS[name][2])]
+
+
+def torchrl(name):
+    if not find_spec("torchrl"):
+        print("TorchRL is not installed here. `make speed` times it in another environment.")
+        return []
+    own, wrapped = race(through(libraries.batch_env, name), through(libraries.torchrl, name)).T
+    return [report(f"{name}: batch_env / TorchRL", own, wrapped, 0.6)]
 
 
 def two_settlement(name):
@@ -297,6 +330,9 @@ PARTS = {
     "memory": memory,
     "six_node": lambda: day_ahead("six_node"),
     "gb2012": lambda: day_ahead("gb2012"),
+    "batch": lambda: batch("six_node") + batch("gb2012"),
+    "single": lambda: single("six_node") + single("gb2012"),
+    "torchrl": lambda: torchrl("six_node") + torchrl("gb2012"),
     "two_settlement": lambda: two_settlement("six_node") + two_settlement("gb2012"),
     "link": link,
     "two_islands": two_islands,

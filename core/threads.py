@@ -8,9 +8,12 @@ from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 
-__all__ = ["in_parts", "on_threads"]
+from .arrays import Array
+
+__all__ = ["by_copies", "in_parts", "on_threads"]
 
 PARTS_PER_THREAD = 3  # so that a thread with easy copies takes more of them
+WORTH_A_THREAD = 100_000  # numbers, in a kernel that only passes over them once
 _threads = ContextVar("threads", default=1)
 
 
@@ -24,14 +27,14 @@ def on_threads(threads: int) -> Iterator[None]:
         _threads.reset(token)
 
 
-def in_parts(work: Callable[[slice], object], count: int, least: int = 1) -> None:
+def in_parts(work: Callable[[slice], object], count: int, most: int) -> None:
     """Calls `work` with slices that together cover `count` items, on the threads that are in use.
 
-    No slice has under `least` items, since it takes time to wake a thread. What `work` does to an
-    item must not depend on the slice that it comes in.
+    There are at `most` this many slices, since it takes time to wake a thread. What `work` does to
+    an item must not depend on the slice that it comes in.
     """
     threads = _threads.get()
-    parts = min(threads * PARTS_PER_THREAD, count // least)
+    parts = min(threads * PARTS_PER_THREAD, count, most)
     if threads == 1 or parts < 2:
         work(slice(0, count))
         return
@@ -49,6 +52,22 @@ def in_parts(work: Callable[[slice], object], count: int, least: int = 1) -> Non
         wait(others)
     for other in others:
         other.result()
+
+
+def by_copies(kernel: Callable[..., None], arrays: tuple[Array, ...], *more: object) -> None:
+    """Calls `kernel(*arrays, *more)`, in parts. Each of the `arrays` has a first axis of copies or 1.
+
+    The first has all the copies, and its size stands for the work.
+    """
+    first = arrays[0]
+    if first.size < 2 * WORTH_A_THREAD:
+        kernel(*arrays, *more)
+        return
+    in_parts(
+        lambda part: kernel(*(v[part] if len(v) > 1 else v for v in arrays), *more),
+        len(first),
+        first.size // WORTH_A_THREAD,
+    )
 
 
 @cache

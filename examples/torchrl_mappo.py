@@ -1,56 +1,75 @@
-"""Multi-agent PPO in TorchRL: every generator has its own actor, and a critic that sees all."""
+"""MAPPO in TorchRL: each of Great Britain's 147 generators has an actor, and one critic sees all."""
 
 import torch
-from tensordict.nn import InteractionType, NormalParamExtractor, TensorDictModule
-from torchrl.envs import PettingZooWrapper
-from torchrl.modules import MultiAgentMLP, ProbabilisticActor, TanhNormal
-from torchrl.objectives import ClipPPOLoss, ValueEstimators
+from tensordict.nn import InteractionType, TensorDictModule, set_interaction_type
+from torch import nn
+from torchrl.modules import IndependentNormal, ProbabilisticActor
+from torchrl.objectives import ClipPPOLoss
 
-import gridbid
+from gridbid.agents import make_torchrl_env
 
-torch.manual_seed(0)
-market = gridbid.parallel_env("DayAhead-v0", engine="compiled", max_cycles=128)
-env = PettingZooWrapper(market, categorical_actions=False, seed=0)  # groups the agents as "gen"
-agents, features = env.observation_spec["gen", "observation"].shape
-
-
-def network(outputs, centralised):
-    return MultiAgentMLP(
-        features, outputs, agents, centralized=centralised, share_params=False, num_cells=[32]
-    )
+SEED = 0
+torch.manual_seed(SEED)
+env = make_torchrl_env("DayAhead-v0", 32, seed=SEED, case="gb2012", engine="compiled")
+_, agents, features = env.observation_spec["agents", "observation"].shape
+ACTION, REWARD, VALUE = ("agents", "action"), ("agents", "reward"), ("agents", "state_value")
 
 
-observation, parameters = [("gen", "observation")], [("gen", "loc"), ("gen", "scale")]
-head = torch.nn.Sequential(network(4, False), NormalParamExtractor())
+class Actors(nn.Module):
+    """A linear policy for each agent. All begin truthful."""
+
+    def __init__(self):
+        super().__init__()
+        self.weights = nn.Parameter(torch.zeros(agents, features, 2))
+        self.bias = nn.Parameter(torch.zeros(agents, 2))
+        self.log_std = nn.Parameter(torch.full((agents, 2), -1.5))
+
+    def forward(self, observations):
+        mean = torch.einsum("...af,afn->...an", observations, self.weights) / 20 + self.bias
+        return mean, self.log_std.exp().expand_as(mean)
+
+
+normal = {"loc": ("agents", "loc"), "scale": ("agents", "scale")}
 actor = ProbabilisticActor(
-    TensorDictModule(head, observation, parameters),
-    in_keys={"loc": parameters[0], "scale": parameters[1]},
-    out_keys=[env.action_key],
-    distribution_class=TanhNormal,
-    return_log_prob=True,
+    TensorDictModule(Actors(), [("agents", "observation")], list(normal.values())),
+    in_keys=normal,
+    out_keys=[ACTION],
+    distribution_class=IndependentNormal,
     default_interaction_type=InteractionType.RANDOM,
+    return_log_prob=True,
 )
-critic = TensorDictModule(network(1, True), observation, [("gen", "state_value")])
-loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=False)
-loss.set_keys(
-    reward=env.reward_key,
-    action=env.action_key,
-    value=("gen", "state_value"),
-    done=("gen", "done"),
-    terminated=("gen", "terminated"),
+# The critic maps the state of the whole market to a value for each agent.
+states = env.state_space.shape[0]
+values = nn.Sequential(
+    nn.Linear(states, 32), nn.Tanh(), nn.Linear(32, agents), nn.Unflatten(-1, (agents, 1))
 )
-loss.make_value_estimator(ValueEstimators.GAE, gamma=0.0, lmbda=0.0)
-optimizer = torch.optim.Adam(loss.parameters(), 0.003)
+critic = TensorDictModule(values, ["state"], [VALUE])
+loss = ClipPPOLoss(actor, critic, entropy_bonus=False)
+loss.set_keys(action=ACTION, reward=REWARD, value=VALUE)
+optimizer = torch.optim.Adam(
+    [{"params": actor.parameters(), "lr": 0.01}, {"params": critic.parameters(), "lr": 0.0001}]
+)
 
-profits = []
-for _ in range(15):
+
+@torch.no_grad()
+def daily_profit():
+    """That of all agents together, with no exploration, and always on the same days."""
+    test = make_torchrl_env("DayAhead-v0", 32, seed=1000, case="gb2012", engine="compiled")
+    with set_interaction_type(InteractionType.DETERMINISTIC):
+        return test.rollout(4, actor)["next", "agents", "info", "profit"].sum(dim=2).mean()
+
+
+before = daily_profit()
+for _ in range(40):
     with torch.no_grad():
-        days = env.rollout(128, actor)
-        loss.value_estimator(days)
-    profits.append(days["next", "gen", "reward"].sum().item() / 128 / market.reward_scale)
-    for _ in range(8):
+        days = critic(env.rollout(4, actor)).reshape(-1)
+    # Today's offer does not affect tomorrow's market, so a day's return is its reward.
+    days["value_target"] = days["next", REWARD]
+    advantage = days["value_target"] - days[VALUE]
+    days["advantage"] = (advantage - advantage.mean(0)) / (advantage.std(0) + 1e-6)
+    for _ in range(3):
         terms = loss(days)
         optimizer.zero_grad()
         (terms["loss_objective"] + terms["loss_critic"]).backward()
         optimizer.step()
-print(f"Daily profit: {profits[0]:.0f} before, {profits[-1]:.0f} after")
+print(f"Daily profit: {before:.0f} before, {daily_profit():.0f} after")

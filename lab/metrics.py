@@ -82,9 +82,12 @@ def markup(record: Record, agents: Agents = None) -> float:
     """The marginal offers of `agents` (by default all) over their marginal costs, less 1.
 
     Both are weighted by the MW that were accepted in `record`. With none, it is NaN. A buyer's
-    mark-up is how far it bids below its value.
+    mark-up is how far it bids below its value. A store that keeps its own charge is left out, as it
+    may buy or sell at any price, and has no cost to mark up.
     """
-    units = record.game.slots[_indices(record, agents)]
+    units, storage = record.game.slots[_indices(record, agents)], record.game.storage
+    if storage and storage.by_bidder:
+        units = units[units < storage.place.start]
     offer, cost, mw = (
         record[k][..., units[units >= 0]] for k in ("offer", "marginal_cost", "accepted")
     )

@@ -19,6 +19,8 @@ from gridbid.cases.settings import CaseSettings
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 ENGINES = ["clarabel", "compiled"]
+# Each has an adapter in agents/, and is installed only by `make test-integrations`.
+LIBRARIES = ["agilerl", "benchmarl", "skrl", "tianshou", "torchrl"]
 SHAPES = {"NO": (), "TF": (5,), "TF2": (5,), "PE": (1.3,), "SST": (1.5, 6), "JSU": (-0.8, 1.6)}
 
 
@@ -141,10 +143,14 @@ def started(name="DayAhead-v0", seed=0, **options):
 
 
 def example_profits(name, capsys):
-    """Runs an example, and returns the profits that it prints for before and after."""
+    """Runs an example, and returns the profits that it prints for before and after.
+
+    Where it also prints a truthful profit, before is the higher of the two.
+    """
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    found = re.search(r"Daily profit: (-?\d+) before, (-?\d+) after", capsys.readouterr().out)
-    return int(found[1]), int(found[2])
+    line = r"Daily profit: (-?\d+) before, (-?\d+) after(?:, (-?\d+) if truthful)?"
+    before, after, truthful = re.search(line, capsys.readouterr().out).groups()
+    return max(int(before), int(truthful or before)), int(after)
 
 
 def tables_case(units, loads, settings=None, **tables):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import one_of
+from .compiled.periods import clear_periods
 from .formulation import Formulation
 from .optimality import Problem, conditions_hold
 from .program import Program, Segments, Solution, empty_solution, pick_periods
@@ -39,17 +40,18 @@ class Engines:
         # A solved cvxpy problem cannot be copied. It is rebuilt on demand.
         return vars(self) | {"_clarabels": {}}
 
-    def solve(self, program: Program, segments: Segments, levels: Array) -> SolvedProgram:
+    def solve(
+        self, program: Program, segments: Segments, levels: Array, origin: Array | None = None
+    ) -> SolvedProgram:
         """Solves `program` for `segments` and (copies or 1, periods or 1, series) demand `levels`.
 
         A lean program may leave periods unsolved. A full one solves all, or raises `InputError`.
+        If the periods of several copies stand as those of one, `origin` has each one's own copy.
         """
-        from .compiled.periods import clear_periods
-
         copies, periods = (max(v.shape[axis] for v in (*segments, levels)) for axis in (0, 1))
         out = empty_solution(program, copies, periods)
         if self.engine == "compiled":
-            clear_periods(program, segments, levels, out, False)
+            clear_periods(program, segments, levels, out, False, origin)
             if program.lean:
                 return SolvedProgram(program, out, levels)
             self.fallbacks += int(np.count_nonzero(~out.solved))
@@ -104,8 +106,6 @@ def _finished(
     program: Program, segments: Segments, levels: Array, rough: Solution | None
 ) -> Solution:
     """The compiled solver's answer for one copy, from the multipliers of `rough` if there is one."""
-    from .compiled.periods import clear_periods
-
     exact = empty_solution(program, *levels.shape[:2])
     if rough:
         exact.dual[:] = rough.dual

@@ -156,10 +156,9 @@ class Operator:
         main = self.engines.solve(self.screening.program(levels, lean=True), segments, levels)
         short = None
         if not main.solution.solved.all():
-            left, their_levels = pick_periods(segments, levels, *np.nonzero(~main.solution.solved))
-            short = self.engines.solve(
-                self.screening.program(levels, lean=False), left, their_levels
-            )
+            copy, period = np.nonzero(~main.solution.solved)
+            full = self.screening.program(levels, lean=False)
+            short = self.engines.solve(full, *pick_periods(segments, levels, copy, period), copy)
         return Dispatch(self.market, main, short)
 
     def _compare(self, audit: Audit, answer: SolvedProgram, segments: Segments) -> None:

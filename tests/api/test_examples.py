@@ -1,11 +1,10 @@
 import pytest
 
-from helpers import ROOT, example_profits
+from helpers import LIBRARIES, ROOT, example_profits
 
-# TorchRL's is in tests/integrations, and the one that makes a case is tested with that case.
-EXAMPLES = sorted(
-    {path.stem for path in (ROOT / "examples").glob("*.py")} - {"torchrl_mappo", "make_solar_six"}
-)
+# Some libraries' are in tests/integrations, and the one that makes a case is tested with that case.
+ELSEWHERE = (*LIBRARIES, "minari", "make_solar_six")
+EXAMPLES = sorted(p.stem for p in ROOT.glob("examples/*.py") if not p.stem.startswith(ELSEWHERE))
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -7,15 +7,20 @@ import re
 from enum import Enum
 from functools import cached_property
 from importlib import import_module
+from importlib.util import find_spec
 
 import pytest
 from pydantic import BaseModel
 
 import gridbid
 from gridbid.envs.registry import GAMES
+from helpers import LIBRARIES
 
 FOUND = [m.name for m in pkgutil.walk_packages(gridbid.__path__, "gridbid.")]
-MODULES = [import_module(name) for name in ["gridbid", *FOUND] if not name.endswith("__main__")]
+# `make test-integrations` checks these adapters, each where its library is installed.
+ABSENT = [f"gridbid.agents.{library}" for library in LIBRARIES if not find_spec(library)]
+NAMES = [name for name in ["gridbid", *FOUND] if name not in [*ABSENT, "gridbid.__main__"]]
+MODULES = [import_module(name) for name in NAMES]
 # The top of each folder is public. Further down, a module is public if it states `__all__`.
 PUBLIC = [module for module in MODULES if hasattr(module, "__all__")]
 MAIN = ["parallel_env", "aec_env", "clear", "clear_curtailment", "clear_real_time", "load_case"]

@@ -7,12 +7,6 @@ from ray.rllib.utils.pre_checks.env import check_multiagent_environments
 
 import gridbid
 from gridbid.envs.registry import GAMES
-from helpers import example_profits
-
-
-def test_torchrl_example(capsys):
-    before, after = example_profits("torchrl_mappo", capsys)
-    assert after > 1.1 * before
 
 
 @pytest.mark.parametrize("name", list(GAMES))

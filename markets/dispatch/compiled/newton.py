@@ -36,7 +36,7 @@ class State(NamedTuple):
     is_free: Array  # strictly inside its bounds
     move: Array  # the change in price along the search direction
     free: Array  # the list of those
-    crossing: Array  # line search: the variables that meet a bound
+    crossing: Array  # a list to work in. In a line search, the variables that meet a bound
     when: Array  # and the step length at which they do
     # By row.
     low: Array
@@ -83,12 +83,28 @@ def respond(s: State, n: int) -> None:
 @inlined
 def update_flows(s: State, n: int) -> None:
     """Brings every row's `flow` up to date with `x` of the first `n` variables."""
+    changed = 0
     for j in range(n):
-        change = s.x[j] - s.counted[j]
-        if change != 0:
-            s.counted[j] = s.x[j]
-            for row in range(len(s.flow)):
-                s.flow[row] += change * s.columns[j, row]
+        s.crossing[np.uint64(changed)] = j
+        changed += s.x[j] != s.counted[j]
+    # Four variables at a time, as reading and writing the flows is most of the work.
+    for i in range(0, changed - 3, 4):
+        a, b, c, d = s.crossing[i], s.crossing[i + 1], s.crossing[i + 2], s.crossing[i + 3]
+        of_a, of_b, of_c, of_d = s.columns[a], s.columns[b], s.columns[c], s.columns[d]
+        by_a, by_b, by_c, by_d = _count(s, a), _count(s, b), _count(s, c), _count(s, d)
+        for row in range(len(s.flow)):
+            s.flow[row] += by_a * of_a[row] + by_b * of_b[row] + by_c * of_c[row] + by_d * of_d[row]
+    for i in range(changed - changed % 4, changed):
+        column, change = s.columns[s.crossing[i]], _count(s, s.crossing[i])
+        for row in range(len(s.flow)):
+            s.flow[row] += change * column[row]
+
+
+@inlined
+def _count(s: State, j: int) -> float:
+    """How far variable `j` has moved since it was last counted, which it now is."""
+    change, s.counted[j] = s.x[j] - s.counted[j], s.x[j]
+    return change
 
 
 @inlined
@@ -226,33 +242,33 @@ def line_search(s: State, n: int, slope: float, longest: float) -> float:
             crossed += ((u > s.lo[j]) != (v > s.lo[j])) | ((u < s.hi[j]) != (v < s.hi[j]))
         if crossed == 0:
             return longest
-    curvature, inside, listed = 0.0, 0, 0
+    # No branch depends on a variable, so these run as vector instructions, and nothing is mispredicted.
+    curvature, inside = 0.0, 0
     for j in range(n):
-        move = s.move[j]
-        if move == 0 or s.hi[j] <= s.lo[j]:
-            continue
-        u, speed = s.margin[j] * s.gain[j], abs(move) * s.gain[j]
-        to_enter = s.lo[j] - u if move > 0 else u - s.hi[j]
-        to_leave = s.hi[j] - u if move > 0 else u - s.lo[j]
-        if to_leave <= 0:
-            continue
-        if to_enter < 0:
-            curvature += abs(move) * speed
-            inside += 1
-        distance = to_leave if to_enter < 0 else to_enter
-        if distance < longest * speed:
-            # ~j marks a variable that is about to leave.
-            s.crossing[listed], s.when[listed] = ~j if to_enter < 0 else j, distance / speed
-            listed += 1
+        move, u, lo, hi = s.move[j], s.margin[j] * s.gain[j], s.lo[j], s.hi[j]
+        speed = abs(move) * s.gain[j]
+        to_enter = lo - u if move > 0 else u - hi
+        to_leave = hi - u if move > 0 else u - lo
+        meets = (move != 0) & (hi > lo) & (to_leave > 0)
+        within = meets & (to_enter < 0)
+        curvature += abs(move) * speed if within else 0.0
+        inside += within
+        when = (to_leave if within else to_enter) / speed
+        # ~j marks a variable that is about to leave.
+        s.crossing[j], s.when[j] = ~j if within else j, when if meets else np.inf
+    listed = 0
+    for j in range(n):
+        when, which = s.when[j], s.crossing[j]
+        s.when[np.uint64(listed)], s.crossing[np.uint64(listed)] = when, which
+        listed += when < longest
     step = 0.0
     if listed == 0 and inside == 0:
         return longest
     while listed > 0:
-        first = 0
+        first, when = 0, s.when[0]
         for i in range(1, listed):
-            if s.when[i] < s.when[first]:
-                first = i
-        when, j = s.when[first], s.crossing[first]
+            first, when = i if s.when[i] < when else first, min(when, s.when[i])
+        j = s.crossing[first]
         if when >= longest or (inside > 0 and slope <= curvature * (when - step)):
             break
         slope -= curvature * (when - step)
@@ -270,6 +286,19 @@ def line_search(s: State, n: int, slope: float, longest: float) -> float:
     if inside > 0 and curvature > 0:
         return min(step + slope / curvature, longest)
     return longest if longest < np.inf else step
+
+
+@inlined
+def worst_row(s: State) -> tuple[int, float]:
+    """The row that is furthest past its limit, or -1 if none is, and by how many MW."""
+    worst, largest, passed = -1, 5 * TOLERANCE, 0
+    for row in range(len(s.flow)):  # usually none is, and counting is quicker than searching
+        passed += (s.flow[row] - s.high[row] > largest) | (s.low[row] - s.flow[row] > largest)
+    for row in range(len(s.flow) if passed else 0):
+        excess = max(s.flow[row] - s.high[row], s.low[row] - s.flow[row])
+        if excess > largest:
+            worst, largest = row, excess
+    return worst, largest
 
 
 @kernel
@@ -317,11 +346,7 @@ def ascend(s: State, n: int) -> bool:
                 # Sums of changes drift, and a working row must never look violated.
                 row = s.rows[i]
                 s.flow[row] = (s.high[row] if s.side[i] < 0 else s.low[row]) - s.gradient[i]
-            worst, largest = -1, 5 * TOLERANCE
-            for row in range(len(s.flow)):
-                excess = max(s.flow[row] - s.high[row], s.low[row] - s.flow[row])
-                if excess > largest:
-                    worst, largest = row, excess
+            worst, largest = worst_row(s)
             if worst < 0:
                 return True
             side = 1.0 if s.flow[worst] < s.low[worst] else -1.0

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.threads import in_parts
 from ..formulation import TIE_RANGE
 from ..program import Program, Segments, Solution
 from .jit import announced, cached, fingerprint, inlined, kernel, merged, row_of
@@ -19,6 +20,7 @@ from .newton import FACTORED, WORKING, State, add_row, ascend, drop_row, new_sta
 from .prices import EDGE, ambiguity, choose_prices
 
 PRICE_TOLERANCE = 2e-5
+WORTH_A_THREAD = 2_000  # periods times columns
 OWN_PIVOTS = 3  # each leaves about a hundredth of the tilt
 A, B, PULL, ANCHOR, PIVOT, SHIFT = range(6)  # the rows of a period's `offer`
 
@@ -58,9 +60,10 @@ def _load_limits(s: State, p: Program, level: Array) -> None:
     for row in range(len(p.low)):
         s.low[row], s.high[row] = p.low[row], p.high[row]
     for series in range(len(level)):
+        mw, weights = level[series], p.spread_rows[series]
         for row in range(len(p.low)):
-            s.low[row] += level[series] * p.spread_rows[series, row]
-            s.high[row] += level[series] * p.spread_rows[series, row]
+            s.low[row] += mw * weights[row]
+            s.high[row] += mw * weights[row]
     if p.on_outputs:
         for j in range(p.offered):
             if p.spare_row[j] >= 0:
@@ -98,9 +101,9 @@ def _prices(s: State, n: int, out: Array) -> None:
     for j in range(n):
         out[j] = 0.0
     for i in range(s.tally[WORKING]):
-        row = s.rows[i]
+        y, weights = s.y[s.rows[i]], s.matrix[s.rows[i]]
         for j in range(n):
-            out[j] += s.y[row] * s.matrix[row, j]
+            out[j] += y * weights[j]
 
 
 @inlined
@@ -162,42 +165,51 @@ def _solve(s: State, offer: Array, n: int, own: int, slack: int, unpivoted: Arra
 
 
 @inlined
-def _needs_slack(s: State, p: Program) -> bool:
-    """Whether some node's price reaches that of shedding, or of getting rid of surplus."""
+def _needs_slack(s: State, p: Program, prices: Array) -> bool:
+    """Whether some node's price reaches that of shedding, or of getting rid of surplus.
+
+    `prices` is (nodes,) room to work in.
+    """
     lowest, highest = p.least_price + PRICE_TOLERANCE, p.shortage_price - PRICE_TOLERANCE
     bound = 0.0
     for i in range(s.tally[WORKING]):
         bound += abs(s.y[s.rows[i]]) * p.reach[s.rows[i]]
     if bound < min(highest, -lowest):
         return False
-    for node in range(p.factors.shape[1]):
-        price = 0.0
-        for i in range(s.tally[WORKING]):
-            price += s.y[s.rows[i]] * p.factors[s.rows[i], node]
-        if not lowest < price < highest:
-            return True
-    return False
+    within = 0
+    for node in range(len(prices)):
+        prices[node] = 0.0
+    for i in range(s.tally[WORKING]):
+        y, factors = s.y[s.rows[i]], p.factors[s.rows[i]]
+        for node in range(len(prices)):
+            prices[node] += y * factors[node]
+    for node in range(len(prices)):
+        within += (lowest < prices[node]) & (prices[node] < highest)
+    return within < len(prices)
 
 
 @inlined
 def _optimal(s: State, offer: Array, n: int) -> bool:
     """The optimality conditions of the true offers. Leaves the prices in `s.move`."""
     _prices(s, n, s.move)
-    good = True
+    good = 0  # a count, which unlike a flag is summed by vector instructions
     for j in range(n):
         gap = s.move[j] - offer[A, j] - 2 * offer[B, j] * s.x[j]
-        good &= (gap <= PRICE_TOLERANCE) | (s.x[j] >= s.hi[j] - 2 * EDGE)
-        good &= (gap >= -PRICE_TOLERANCE) | (s.x[j] <= s.lo[j] + 2 * EDGE)
+        no_more = (gap <= PRICE_TOLERANCE) | (s.x[j] >= s.hi[j] - 2 * EDGE)
+        no_less = (gap >= -PRICE_TOLERANCE) | (s.x[j] <= s.lo[j] + 2 * EDGE)
+        good += no_more & no_less
     for row in range(len(s.flow)):
         above, below = s.flow[row] - s.low[row], s.high[row] - s.flow[row]
-        good &= (above >= -EDGE) & (below >= -EDGE)
-        good &= (s.y[row] <= PRICE_TOLERANCE) | (above <= 2 * EDGE)
-        good &= (s.y[row] >= -PRICE_TOLERANCE) | (below <= 2 * EDGE)
-    return good
+        floor_priced = (s.y[row] <= PRICE_TOLERANCE) | (above <= 2 * EDGE)
+        cap_priced = (s.y[row] >= -PRICE_TOLERANCE) | (below <= 2 * EDGE)
+        good += (above >= -EDGE) & (below >= -EDGE) & floor_priced & cap_priced
+    return good == n + len(s.flow)
 
 
 @merged
-def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: bool) -> None:
+def _clear(
+    p: Program, segments: Segments, levels: Array, out: Solution, warm: bool, fresh: Array
+) -> None:
     s = new_state(p.matrix, p.columns, p.equations)
     n, rows = len(p.node), len(p.low)
     offer, cold = np.zeros((6, n)), np.zeros(rows)
@@ -209,13 +221,15 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
         segments.hi.shape[1], segments.size.shape[1], segments.anchor.shape[1],
     ) > 1  # fmt: skip
     for copy in range(out.x.shape[0]):
-        # Nothing carries over between copies, not even rounding errors.
-        for j in range(n):
-            s.counted[j] = 0.0
-        for row in range(rows):
-            s.flow[row] = 0.0
         good = False
         for t in range(out.x.shape[1]):
+            if t == 0 or fresh[t]:
+                # Nothing carries over between copies, not even rounding errors.
+                good = False
+                for j in range(n):
+                    s.counted[j] = 0.0
+                for row in range(rows):
+                    s.flow[row] = 0.0
             level, dual = row_of(levels, copy, t), out.dual[copy, t]
             if t == 0 or by_period:
                 _load_offers(s, offer, segments, copy, t)
@@ -235,7 +249,7 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
                 _nodal_demand(p, level, demand)
                 good = choose_prices(s, p, offer[A], offer[B], demand, ways)
             good = good and _optimal(s, offer, n)
-            good = good and not (p.lean and _needs_slack(s, p))
+            good = good and not (p.lean and _needs_slack(s, p, demand))
 
             out.solved[copy, t] = good
             if p.on_outputs:
@@ -251,15 +265,15 @@ def _clear(p: Program, segments: Segments, levels: Array, out: Solution, warm: b
                     drop_row(s, i)
 
 
-def _entry() -> Callable[[Program, Segments, Array, Solution, bool], int]:
+def _entry() -> Callable[[Program, Segments, Array, Solution, bool, Array], int]:
     here = Path(__file__).parent
     used = ("jit", "newton", "periods", "prices", "../program", "../formulation")
     version = fingerprint(*(here / f"{name}.py" for name in used))
 
     def compiled(
-        program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
+        program: Program, segments: Segments, levels: Array, out: Solution, warm: bool, fresh: Array
     ) -> int:
-        _clear(program, segments, levels, out, warm)
+        _clear(program, segments, levels, out, warm, fresh)
         return version
 
     return cached(compiled)
@@ -269,8 +283,33 @@ _compiled = _entry()
 
 
 def clear_periods(
-    program: Program, segments: Segments, levels: Array, out: Solution, warm: bool
+    program: Program,
+    segments: Segments,
+    levels: Array,
+    out: Solution,
+    warm: bool,
+    origin: Array | None = None,
 ) -> None:
-    """Fills `out`. With `warm`, each period starts from the multipliers in `out.dual`."""
+    """Fills `out`. With `warm`, each period starts from the multipliers in `out.dual`.
+
+    If the periods of several copies stand as those of one, `origin` has each one's own copy.
+    """
+    copies, periods = out.solved.shape
+    fresh = np.zeros(periods, bool) if origin is None else np.diff(origin, prepend=-1) != 0
+    starts = None if origin is None else [*np.flatnonzero(fresh).tolist(), periods]
+    count = copies if starts is None else len(starts) - 1
+
+    def clear(part: slice) -> None:
+        if part.stop - part.start == count:
+            _compiled(program, segments, levels, out, warm, fresh)
+            return
+        within = slice(None) if starts is None else slice(starts[part.start], starts[part.stop])
+
+        def cut(values: Array) -> Array:
+            return values[part] if starts is None and len(values) > 1 else values[:, within]
+
+        own, answer = Segments(*map(cut, segments)), Solution(*map(cut, out))
+        _compiled(program, own, cut(levels), answer, warm, fresh[within])
+
     with announced(_compiled):
-        _compiled(program, segments, levels, out, warm)
+        in_parts(clear, count, copies * periods * len(program.node) // WORTH_A_THREAD)

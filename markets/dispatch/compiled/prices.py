@@ -29,7 +29,11 @@ def ambiguity(s: State, n: int, reach: Array) -> int:
 
     It is 0 too if none can move a price, as the `reach` of its row is 0, and all are at zero.
     """
+    at_limit = 0
     for row in range(len(s.flow)):
+        at_limit += (s.flow[row] < s.low[row] + EDGE) | (s.flow[row] > s.high[row] - EDGE)
+    # The working rows are at their limits, and usually no other is.
+    for row in range(len(s.flow) if at_limit > s.tally[WORKING] else 0):
         at_low = s.flow[row] < s.low[row] + EDGE
         if at_low or s.flow[row] > s.high[row] - EDGE:
             working = False
