@@ -19,8 +19,8 @@ from pathlib import Path
 
 import cvxpy
 import gymnasium
-import numpy as np
 import libraries
+import numpy as np
 import plain
 import released
 from rich.progress import track

@@ -211,8 +211,8 @@ class Config(Task):
                     raise InputError(f"A benchmark sets {key} itself, so it cannot be swept.")
                 if len(set(map(_cell, values))) < len(values):
                     raise InputError(f"sweep.{key} has two values that read the same.")
-            for values in product(*sweep.values()):
-                point = dict(zip(sweep, values, strict=True))
+            for chosen in product(*sweep.values()):
+                point = dict(zip(sweep, chosen, strict=True))
                 found.append(_at_point(base, point, named=bool(self.benchmark.tasks)))
         return found
 

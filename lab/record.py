@@ -285,7 +285,7 @@ def record_loop(env: Any, act: Callable[[Any], Any], days: int = 30, seed: int =
             "record_loop takes an environment from parallel_env, gymnasium.make, "
             f"gymnasium.make_vec or batch_env, and not a {type(env).__name__}."
         )
-    if inner.metadata.get("autoreset_mode") == AutoresetMode.SAME_STEP:
+    if getattr(inner, "metadata", {}).get("autoreset_mode") == AutoresetMode.SAME_STEP:
         raise InputError('record_loop cannot see the last day of an episode under "SameStep".')
     game = inner.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)

@@ -17,7 +17,8 @@ from .own_code import OwnCode
 
 FORMAT = 1
 ERRORS = "errors.log"
-ADDED = (("scoring_from", None), ("sweep", {}))  # since the first release, with their defaults
+# Keys that the first release did not have, with their defaults.
+ADDED: tuple[tuple[str, object], ...] = (("scoring_from", None), ("sweep", {}))
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
 OUTPUTS = (
     "results.csv",

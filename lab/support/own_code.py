@@ -28,7 +28,7 @@ REGISTERS: dict[str, dict[str, Entry]] = {
     "policy": POLICIES,
     "pricing": PRICING_RULES,
 }
-PLAIN = str | int | float | None | dt.date | os.PathLike
+PLAIN = str | int | float | None | dt.date | os.PathLike  # type: ignore[type-arg]  # for isinstance
 HELD_NAME = re.compile(r"object:(.*)#[0-9a-f]{12}")
 
 

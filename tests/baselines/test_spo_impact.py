@@ -199,7 +199,8 @@ def test_it_plays_every_game_in_copies_and_goes_on_alike_from_a_pickle(env, opti
     twin = pickle.loads(pickle.dumps(match))
     run = record(match, 1)
     assert np.array_equal(run.profit, record(twin, 1).profit)
-    assert all(np.isfinite(values[-1]).all() for values in run.notes.values())
+    plants = slice(run.game.storage.place.start if run.game.storage else None)
+    assert all(np.isfinite(values[-1, plants]).all() for values in run.notes.values())
     assert not run.arrays.get("rights", np.zeros(1)).any()
 
 

@@ -146,3 +146,11 @@ def test_files_series_and_arrays_give_the_same_prices(tmp_path):
 def test_bad_input_is_named(options, message):
     with pytest.raises(gridbid.InputError, match=message):
         gridbid.parallel_env("Arbitrage-v0", **options)
+
+
+def test_a_store_that_keeps_its_own_charge_has_no_markup():
+    alone = evaluate("Arbitrage-v0", "random", 2, prices=some_prices(0))
+    assert np.isnan(metrics.markup(alone))
+    among_plants = evaluate("Spot-v0", {"store_0": "random"}, 1, engine="compiled")
+    assert np.abs(among_plants["accepted"][..., among_plants.game.storage.place]).sum() > 0
+    assert metrics.markup(among_plants) == pytest.approx(0, abs=1e-6)

@@ -14,7 +14,7 @@ from gridbid.lab.tools.charges import charges
 from gridbid.lab.tools.check import check_case
 from helpers import ENGINES, SAMPLES, assert_same_case, play, reference, started
 
-GRID_GAMES = [name for name in GAMES if name != "Curtailment-v0"]
+GRID_GAMES = [name for name in GAMES if name not in ("Curtailment-v0", "Arbitrage-v0")]
 GAS = {"name": "Gas", "node": "A", "capacity_mw": 1000, "cost_a": 0, "cost_b": 0.05}
 MILL = {"name": "Mill", "node": "A", "capacity_mw": 500, "value_a": 60, "value_b": 0.05}
 
@@ -129,6 +129,8 @@ def test_the_thesiss_rule_refuses_buyers():
 )
 @pytest.mark.parametrize("name", GRID_GAMES)
 def test_every_game_takes_buyers(name, options):
+    if name == "Spot-v0":  # where each period is a step
+        options = {key: value for key, value in options.items() if key != "per_period"}
     env = gridbid.parallel_env(name, case=two_nodes(), engine="compiled", max_cycles=4, **options)
     assert env.possible_agents == ["gen_0", "gen_1", "buyer_0"]
     parallel_api_test(env, 4)

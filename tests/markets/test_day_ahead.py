@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import gridbid
 from gridbid.markets.day_ahead import DayAheadAuction
-from gridbid.markets.dispatch.compiled import periods
+from gridbid.markets.dispatch import engines
 from gridbid.markets.dispatch.model import ClarabelEngine
 from gridbid.markets.dispatch.program import Segments
 from gridbid.markets.offers import checked_offers, truthful
@@ -99,16 +99,16 @@ def test_the_finish_only_removes_clarabels_noise(name):
 
 
 def test_failed_periods_go_to_clarabel_and_are_counted(monkeypatch):
-    real = periods.clear_periods
+    real = engines.clear_periods
 
-    def spoil_first_period(program, segments, levels, out, warm):
-        real(program, segments, levels, out, warm)
+    def spoil_first_period(program, segments, levels, out, warm, *more):
+        real(program, segments, levels, out, warm, *more)
         if not warm:
             out.solved[0, 0], out.x[0, 0] = False, np.nan
 
     case = gridbid.load_case("six_node")
     expected = gridbid.clear(case).dispatch
-    monkeypatch.setattr(periods, "clear_periods", spoil_first_period)
+    monkeypatch.setattr(engines, "clear_periods", spoil_first_period)
     auction = DayAheadAuction(case, engine="compiled")
     result = auction.clear(checked_offers(case, truthful(case), 24), case.loads.levels)
     assert_allclose(result.dispatch[0], expected, atol=1e-6)

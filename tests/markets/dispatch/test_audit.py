@@ -12,8 +12,8 @@ from gridbid.lab.benchmark.run import run_benchmark
 from gridbid.lab.config import Task, load_config
 from gridbid.lab.scoring.measure import play_checked
 from gridbid.markets import curtailment
+from gridbid.markets.dispatch import engines
 from gridbid.markets.dispatch.audit import COST_TOLERANCE, PRICE_TOLERANCE, Audit
-from gridbid.markets.dispatch.compiled import periods
 from gridbid.markets.dispatch.model import ClarabelEngine
 from helpers import make_case, random_market
 
@@ -40,9 +40,13 @@ def corrupt(monkeypatch, part):
     monkeypatch.setattr(ClarabelEngine, "solve", corrupted)
 
 
-@pytest.mark.parametrize("env", GAMES)
+@pytest.mark.parametrize("env", [name for name in GAMES if name != "Arbitrage-v0"])
 def test_every_game_agrees_with_clarabel(env):
     assert agree(gaps(env))
+
+
+def test_a_price_taker_has_no_auction_to_check():
+    assert np.isnan(list(gaps("Arbitrage-v0").values())).all()
 
 
 @given(st.integers(0, 10**6))
@@ -58,14 +62,14 @@ def test_a_corrupted_answer_from_clarabel_is_caught(monkeypatch, part, gap):
 
 def test_a_wrong_price_of_our_own_is_caught_at_a_step_edge(monkeypatch):
     # Any price from 10 to 30 is valid, so no price is compared. 35 must still fail.
-    case, clear = make_case([(0, 100, 10, 0), (0, 100, 30, 0)], [100]), periods.clear_periods
+    case, clear = make_case([(0, 100, 10, 0), (0, 100, 30, 0)], [100]), engines.clear_periods
 
-    def wrong(program, segments, levels, out, warm):
-        clear(program, segments, levels, out, warm)
+    def wrong(program, segments, levels, out, warm, *more):
+        clear(program, segments, levels, out, warm, *more)
         out.dual[:] = 35
 
     assert agree(gaps(policy="truthful", case=case))
-    monkeypatch.setattr(periods, "clear_periods", wrong)
+    monkeypatch.setattr(engines, "clear_periods", wrong)
     assert not agree(gaps(policy="truthful", case=case))
 
 

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gridbid
 from gridbid import clear
-from gridbid.markets.dispatch import solver
-from gridbid.markets.dispatch.compiled import periods
+from gridbid.markets.dispatch import engines, solver
 from gridbid.markets.dispatch.model import ClarabelEngine
 from gridbid.markets.rights import Right, simultaneously_feasible
 from helpers import ENGINES, SAMPLES, reference
@@ -78,7 +77,7 @@ def test_a_ring_with_a_link_needs_no_more_rows_than_without():
 
 
 def never_finishes(monkeypatch):
-    monkeypatch.setattr(periods, "clear_periods", lambda *arguments: None)
+    monkeypatch.setattr(engines, "clear_periods", lambda *arguments: None)
 
 
 def test_clarabels_own_answer_stands_only_if_it_passes_the_check(monkeypatch):
