@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import gridbid
 from gridbid.markets.day_ahead import DayAheadAuction
 from gridbid.markets.dispatch import engines
+from gridbid.markets.dispatch.compiled import periods
 from gridbid.markets.dispatch.model import ClarabelEngine
 from gridbid.markets.dispatch.program import Segments
 from gridbid.markets.offers import checked_offers, truthful
