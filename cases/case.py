@@ -376,7 +376,7 @@ class Case(Frozen):
 
 def _capacity_on(units: Units, varying: Availability, days: Array | int) -> Array:
     days = np.atleast_1d(days)
-    capacity = np.tile(units.available_mw, (len(days), 1, 1))
+    capacity = units.available_mw[None, None].repeat(len(days), 0)
     if len(varying.unit):
         capacity = np.repeat(capacity, varying.share.shape[1], axis=1)
         share = varying.share[days % len(varying.share)]

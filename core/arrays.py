@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-__all__ = ["Array", "Frozen", "finite", "in_period", "resampled", "side_by_side"]
+__all__ = ["Array", "Frozen", "finite", "in_period", "period_mean", "resampled", "side_by_side"]
 
 Array = NDArray[Any]
 
@@ -62,3 +62,9 @@ class Frozen:
                 value = value.copy()
                 value.flags.writeable = False
                 object.__setattr__(self, field.name, value)
+
+
+def period_mean(values: Array) -> Array:
+    """(copies, 1, ...): the mean of (copies, periods, ...) `values`, sooner than numpy's `mean`."""
+    periods = values.shape[1]
+    return values if periods == 1 else np.add.reduce(values, 1, keepdims=True) / periods

@@ -54,19 +54,20 @@ def in_parts(work: Callable[[slice], object], count: int, most: int) -> None:
         other.result()
 
 
-def by_copies(kernel: Callable[..., None], arrays: tuple[Array, ...], *more: object) -> None:
-    """Calls `kernel(*arrays, *more)`, in parts. Each of the `arrays` has a first axis of copies or 1.
+def by_copies(
+    kernel: Callable[..., None], numbers: int, arrays: tuple[Array, ...], *more: object
+) -> None:
+    """Calls `kernel(*arrays, *more)`, which passes over this many `numbers`, in parts.
 
-    The first has all the copies, and its size stands for the work.
+    The first of the `arrays` has a first axis of copies, and each of the others one of copies or 1.
     """
-    first = arrays[0]
-    if first.size < 2 * WORTH_A_THREAD:
+    if numbers < 2 * WORTH_A_THREAD:
         kernel(*arrays, *more)
         return
     in_parts(
         lambda part: kernel(*(v[part] if len(v) > 1 else v for v in arrays), *more),
-        len(first),
-        first.size // WORTH_A_THREAD,
+        len(arrays[0]),
+        numbers // WORTH_A_THREAD,
     )
 
 

@@ -14,7 +14,7 @@ from ..cases.case import Case
 from ..cases.day import Day, GridDay
 from ..cases.load import load_grid
 from ..cases.scenario import Scenario, Shock, Surprises
-from ..core.arrays import Array
+from ..core.arrays import Array, period_mean
 from ..core.errors import InputError, warn
 from ..markets.day_ahead import Clearing, DayAheadAuction
 from ..markets.offers import Offers, truthful
@@ -355,9 +355,8 @@ class DayAhead(Game):
         write_results(self.observed, cleared, outcome.profit, self.size)
         return {
             "energy": self.by_agent(cleared.daily_traded * self.case.sides),
-            "price": self.agent_mean(np.einsum("ctu->cu", cleared.trader_prices))
-            / self.step_periods,
-            "system_price": cleared.solved.system_price.mean(axis=1, keepdims=True),
+            "price": self.agent_mean(cleared.mean_trader_prices),
+            "system_price": period_mean(cleared.solved.system_price),
             "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
         }
 

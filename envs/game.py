@@ -300,7 +300,8 @@ class Game(ABC):
 
     def agent_mean(self, values: Array) -> Array:
         """(copies, agents): the mean of (copies, units) `values` over each agent's units."""
-        return self.by_agent(values) / (self.slots >= 0).sum(axis=1)
+        total = self.by_agent(values)
+        return total if self.slots.shape[1] == 1 else total / (self.slots >= 0).sum(axis=1)
 
     def decode(self, actions: Array) -> dict[str, Array]:
         """The `values` for `play`, from (copies, agents, ...) `actions`. Other units are truthful."""
@@ -363,7 +364,9 @@ class Game(ABC):
         # Nothing has changed so far, so an error has lost nothing.
         self.outcome, self.actions = outcome, actions
         published = self.publish(outcome, step)
-        info = {"profit": profit} | {key: published[key] + 0 * profit for key in self.info_keys}
+        info, zeros = {"profit": profit}, np.zeros(profit.shape)
+        for key in self.info_keys:
+            info[key] = published[key] + zeros
         self.cycles, self.info = self.cycles + 1, info
         self.step_of_day = (step + 1) % len(self.steps)
         if self.options.past_days and not self.step_of_day:

@@ -10,6 +10,7 @@ import numpy as np
 from ..cases.case import Case
 from ..core.arrays import Array
 from ..core.errors import InputError
+from .dispatch.compiled.sums import DailySums, daily_sums
 from .dispatch.parts.zones import borders_of
 from .dispatch.results import Dispatch
 from .offers import Offers
@@ -128,9 +129,18 @@ class Clearing(Trades):
         )
 
     @cached_property
+    def _sums(self) -> DailySums:
+        return daily_sums(self.traded, self.solved.segment_prices[self.copy])
+
+    @cached_property
     def daily_traded(self) -> Array:
         """(traders,) MWh over the day."""
-        return np.einsum("...tu->...u", self.traded) * self.case.period_hours
+        return self._sums.mw * self.case.period_hours
+
+    @property
+    def mean_trader_prices(self) -> Array:
+        """(traders,) the day's plain mean of the price per MWh at each one's node."""
+        return self._sums.price * self.case.sides / self.traded.shape[-2]
 
     @property
     def energy(self) -> Array:
@@ -145,14 +155,9 @@ class Clearing(Trades):
         if self.pricing != "uniform" or not plain:
             return self.surplus.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
-        signed_prices = self.solved.segment_prices[self.copy][..., : mw.shape[-1]]
-        revenue, squares = (
-            np.einsum("...tu,...tu->...u", mw, other) for other in (signed_prices, mw)
-        )
-        fixed = traders.cost_c * mw.shape[-2]
-        return (
-            revenue - traders.cost_b * squares - fixed
-        ) * hours - traders.cost_a * self.daily_traded
+        sums, fixed = self._sums, traders.cost_c * mw.shape[-2]
+        margin = sums.price_times_mw - traders.cost_b * sums.squared_mw - fixed
+        return margin * hours - traders.cost_a * self.daily_traded
 
     @property
     def daily_profit(self) -> Array:

@@ -1,15 +1,18 @@
 """What a trader on a grid observes: its plant, the day ahead, and the last results."""
 
 import datetime as dt
+from functools import lru_cache
 
 import numpy as np
 
 from ...cases.case import Case
 from ...cases.day import GridDay
-from ...core.arrays import Array
+from ...core.arrays import Array, period_mean
 from ...markets.day_ahead import Clearing
 from .observations import ObservationField, ObservationTable
 from .supply import SupplyCurves
+
+CYCLE_DAYS = 10_227  # 28 years, after which the weekday and the season repeat together
 
 
 def grid_fields(
@@ -55,13 +58,21 @@ def write_plants(table: ObservationTable, supply: SupplyCurves) -> None:
 
 def write_calendar(table: ObservationTable, first: dt.date, days: Array) -> None:
     """Writes into `table` the weekday and any season of (copies,) `days` since the date `first`."""
-    day = days[:, None, None]
+    weekday, weekend, season = _calendar(first)
+    day = days % CYCLE_DAYS
+    table.write("weekday", weekday.take(day, 0))
+    table.write("weekend", weekend.take(day, 0))
+    if "season" in table.slices:
+        table.write("season", season.take(day, 0))
+
+
+@lru_cache(16)
+def _calendar(first: dt.date) -> tuple[Array, Array, Array]:
+    """The weekday, the weekend's flag and the season, each (days, length, 1), from the date `first`."""
+    day = np.arange(float(CYCLE_DAYS))[:, None, None]
     weekday = (first.weekday() + day) % 7
     angle = 2 * np.pi * (first.timetuple().tm_yday - 1 + day) / 365.25
-    table.write("weekday", weekday)
-    table.write("weekend", weekday >= 5)
-    if "season" in table.slices:
-        table.write("season", np.concatenate([np.sin(angle), np.cos(angle)], axis=1))
+    return weekday, 1.0 * (weekday >= 5), np.concatenate([np.sin(angle), np.cos(angle)], axis=1)
 
 
 def write_clock(table: ObservationTable, period: int, periods: int) -> None:
@@ -84,17 +95,17 @@ def write_conditions(
     table: ObservationTable, levels: Array, capacity: Array, shares: Array
 ) -> None:
     """Writes into `table` a day's `levels` of demand and its `capacity`, shaped as in `GridDay`."""
-    table.write("available", capacity.mean(axis=1, keepdims=True))
+    table.write("available", period_mean(capacity))
     table.write("demand", levels @ shares.sum(axis=1, keepdims=True))
 
 
 def write_results(table: ObservationTable, cleared: Clearing, profit: Array, size: Array) -> None:
     """Writes into `table` a day-ahead result and its (copies, traders) `profit`. `size` is in MW."""
     curves, sides = cleared.curves, cleared.case.sides
-    ends = [sides * v.mean(axis=1) for v in (curves.a, curves.marginal(size))]
+    ends = [period_mean(curves.a), period_mean(curves.marginal(size))]
     table.write("has_results", 1.0)
     table.write("price", cleared.trader_prices)
     table.write("dispatch", cleared.traded)
-    table.write("system_price", cleared.solved.system_price.mean(axis=1)[:, None, None])
-    table.write("offer", np.stack(ends, axis=1))
+    table.write("system_price", period_mean(cleared.solved.system_price)[..., None])
+    table.write("offer", sides * np.concatenate(ends, axis=1))
     table.write("profit", profit[:, None])

@@ -1,6 +1,7 @@
 """The action space that all agents of a game share."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...core.errors import InputError, whole
 from .actions import ActionMap
 from .bids import BidPart
 from .discrete import offer_grid
+from .scale import fill_values
 
 DEFAULT_LEVELS = 10
 
@@ -63,19 +65,31 @@ class JointActions:
 
         Units that are no agent's are truthful.
         """
-        units, periods, roles = self.offers.truthful.shape
-        by_unit = np.zeros((len(actions), units + 1, periods, roles))  # the last takes empty slots
-        if self.grid is None:
-            shape = (len(actions), *self.slots.shape, -1, roles)
-            by_unit[:, self.slots] = np.clip(actions, -1, 1).reshape(shape)
-        else:
-            chosen = np.zeros(by_unit.shape[:2], int)
-            chosen[:, self.slots] = actions[:, :, None]
-            by_unit[:, :, 0] = self.grid[chosen]
-            if self.store_grid is not None:
-                by_unit[:, self.storing, 0] = self.store_grid[chosen[:, self.storing]]
-        values = self.offers.values(by_unit[:, :-1])
-        return dict(zip(self.offers.roles, values.transpose(3, 0, 2, 1), strict=True))
+        _, roles, periods, units = self._tables.shape
+        if self.grid is not None:
+            actions = self._chosen(self.grid, np.asarray(actions).astype(int))
+        by_slot = np.ascontiguousarray(actions, float)
+        by_slot = by_slot.reshape(len(actions), self.slots.size, -1, roles)
+        if by_slot.shape[2] not in (1, periods):
+            raise InputError(f"Actions of shape {np.shape(actions)} do not fit {self.space}.")
+        values = np.empty((roles, len(actions), periods, units))
+        fill_values(values, by_slot, self.slots.ravel(), self._tables)
+        return {role: values[i] for i, role in enumerate(self.offers.roles)}
+
+    def _chosen(self, grid: Array, choices: Array) -> Array:
+        """(copies, agents, slots, roles): the actions behind (copies, agents) `choices`."""
+        by_slot = np.broadcast_to(choices[:, :, None], (len(choices), *self.slots.shape))
+        if self.storing is None or self.store_grid is None:
+            return grid[by_slot]
+        stores = (self.slots >= self.storing.start) & (self.slots < self.storing.stop)
+        return np.where(stores[..., None], self.store_grid[by_slot], grid[by_slot])
+
+    @cached_property
+    def _tables(self) -> Array:
+        """The map, laid out for `fill_values`."""
+        own = self.offers
+        tables = np.broadcast_arrays(own.truthful, own.floor, own.cap, own.signs)
+        return np.ascontiguousarray(np.transpose(tables, (0, 3, 2, 1)), float)
 
 
 def box(bound: float, size: int) -> spaces.Box:

@@ -1,11 +1,15 @@
 """What each unit knows, as one row of named, scaled fields."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.threads import by_copies
+from ...markets.dispatch.compiled.jit import cached_kernel
 
 __all__ = ["ObservationField", "ObservationTable"]
 
@@ -55,10 +59,28 @@ class ObservationTable:
 
         They broadcast to (copies, length, units), which is the layout of market results.
         """
-        inverse = self._inverse[name]
-        inverse = inverse[:, units] if inverse.size > 1 else inverse
-        scaled = np.multiply(values, inverse, dtype=np.float32)
-        self.rows[:, :-1][:, units, self.slices[name]] = scaled.swapaxes(-1, -2)
+        start, length, inverse = self._places[name]
+        first, stop, stride = units.indices(len(inverse))
+        copies, count = len(self.rows), len(range(first, stop, stride))
+        given = np.ascontiguousarray(values, float)
+        if given.ndim < 3:
+            given = given[(None,) * (3 - given.ndim)]
+        if not _fits(given.shape, copies, length, count):
+            raise InputError(
+                f"The field {name!r} takes values that broadcast to {(copies, length, count)}, "
+                f"and not those of shape {np.shape(values)}."
+            )
+        place = inverse, start, length, first, count, stride
+        by_copies(_write, copies * length * count, (self.rows, given), *place)
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[int, int, Array]]:
+        """Each field's start, its length, and the (units,) inverse of its scale."""
+        ones = np.ones(self.rows.shape[1] - 1)
+        return {
+            name: (own.start, own.stop - own.start, (ones * self._inverse[name][0]).astype("f"))
+            for name, own in self.slices.items()
+        }
 
     def push(self, name: str, values: Array) -> None:
         """Moves the field `name` one place on, to end with these (copies, 1, units) `values`."""
@@ -77,5 +99,52 @@ class ObservationTable:
 
     def view(self, slots: Array) -> Array:
         """(copies, agents, features): a fresh array with the units in each row of `slots` side by side."""
-        rows = np.take(self.rows, slots.ravel(), axis=1, mode="wrap")
-        return np.clip(rows, -BOUND, BOUND, out=rows).reshape(len(rows), len(slots), -1)
+        copies, _, width = self.rows.shape
+        fresh = np.empty((copies, slots.size, width), np.float32)
+        by_copies(_gather, fresh.size // 4, (fresh, self.rows), slots.ravel())
+        return fresh.reshape(copies, len(slots), -1)
+
+
+def _fits(shape: tuple[int, ...], copies: int, length: int, units: int) -> bool:
+    return (
+        len(shape) == 3
+        and shape[0] in (1, copies)
+        and shape[1] in (1, length)
+        and shape[2] in (1, units)
+    )
+
+
+@cached_kernel
+def _write(
+    rows: Array,
+    values: Array,
+    inverse: Array,
+    start: int,
+    length: int,
+    first: int,
+    count: int,
+    stride: int,
+) -> None:
+    """Scales and transposes in one pass."""
+    by_copy, by_place = len(values) > 1, values.shape[1] > 1
+    by_unit = values.shape[2] > 1
+    for copy in range(len(rows)):
+        table = rows[copy]
+        for k in range(length):
+            # Unsigned positions need no test for counting from the end.
+            given, column = values[copy * by_copy, k * by_place], np.uint64(start + k)
+            for i in range(count):
+                unit = np.uint64(first + i * stride)
+                table[unit, column] = np.float32(given[np.uint64(i * by_unit)]) * inverse[unit]
+
+
+@cached_kernel
+def _gather(fresh: Array, rows: Array, units: Array) -> None:
+    """Copies the rows of `units`, clipped. A NaN stays one."""
+    bound = np.float32(BOUND)
+    for copy in range(len(fresh)):
+        for i in range(len(units)):
+            row, out = rows[copy, units[i] % rows.shape[1]], fresh[copy, i]
+            for k in range(len(row)):
+                value = bound if row[k] > bound else row[k]
+                out[k] = -bound if value < -bound else value

@@ -92,7 +92,7 @@ class Ownership:
     def total(self, values: Array) -> Array:
         """(copies, agents): the sum of (copies, units) `values` over each agent's units."""
         if self.slots.shape[1] == 1:
-            return values[:, self.slots[:, 0]]
+            return values.take(self.slots[:, 0], 1)
         return (values[:, self.slots] * (self.slots >= 0)).sum(axis=-1)
 
 

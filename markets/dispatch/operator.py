@@ -25,6 +25,13 @@ def _held_by(holder: str, name: str, doc: str) -> Any:
     )
 
 
+def _plain(values: Array) -> Array:
+    """`values` as contiguous floats that can be written. One array type means one compiled version."""
+    if isinstance(values, np.ndarray) and values.flags.carray and values.dtype == float:
+        return values
+    return np.array(values, float, order="C")
+
+
 class Operator:
     """Dispatches segments at least offered cost. It sheds load only where it must.
 
@@ -101,9 +108,7 @@ class Operator:
         Raises:
             InputError: If nothing fits the grid, even with load shedding.
         """
-        # One array type means one compiled version.
-        segments = Segments(*(np.require(v, float, ("C", "W")) for v in segments))
-        levels = np.require(levels, float, ("C", "W"))
+        segments, levels = Segments(*map(_plain, segments)), _plain(levels)
         solved = self._dispatch(segments, levels, boundary)
         # Only a large grid takes in lines as they fill, so no other has to work out its flows.
         while self.seen_full is not None and self.screening.take_in_full_lines(solved.flows):

@@ -1,5 +1,6 @@
 """Which limits a program has. Most can never bind, and leaving them out makes it small."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class Screening:
         Except on a `LARGE` grid, it depends on nothing solved before.
         """
         ratio = max(float((np.abs(levels) / self.peak).max()), 1.01)
-        power, negative = int(np.ceil(np.log(ratio) / np.log(HEADROOM))), bool(levels.min() < 0)
+        power, negative = math.ceil(math.log(ratio, HEADROOM)), bool(levels.min() < 0)
         key = power, negative, lean
         if key not in self._programs:
             most = self.peak * HEADROOM**power
