@@ -209,6 +209,8 @@ def _choose(table: Table, kind: str, column: str | None, every: list[_Offered]) 
     if column is None:
         if len(likely) == 1:
             return likely[0]
+        if not likely and (at := table.position(ours)) is not None:
+            raise InputError(f"{table.source}: the column {table.header[at]!r} holds no numbers.")
         if not likely:
             raise InputError(
                 f"{table.source} has no column {ours.split('|')[0]!r}. It has: {some_of(table.header, 30)}."

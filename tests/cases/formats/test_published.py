@@ -219,3 +219,10 @@ def test_a_column_must_pick_one_series(written):
             read_prices(path, column)
     with pytest.raises(gridbid.InputError, match="none is given"):
         gridbid.load_case("gb2012", column="north")
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "high"])
+def test_a_price_column_with_no_numbers_is_not_called_absent(tmp_path, cell):
+    (tmp_path / "p.csv").write_text(f"period,price\n1,{cell}\n2,{cell}\n")
+    with pytest.raises(gridbid.InputError, match="the column 'price' holds no numbers"):
+        read_prices(tmp_path / "p.csv")
