@@ -86,7 +86,7 @@ class PerfectForesight(Bidder):
 
     def _paths(self) -> Array:
         """(steps, copies, agents, action), or on a discrete grid a choice for each step of a day."""
-        game, quick, days = self.game, self.game.quickest(), self._coming_days()
+        game, quick, days = self.game, self._twin().quickest(), self._coming_days()
         width = len(game.steps) if game.grid is not None else game.action_space.shape[0]  # type: ignore[index]
         truthful, plans = np.zeros((len(days), len(game.agents), width)), []
         nothing = np.zeros(len(game.plants.names))  # what is left at the end earns no money
@@ -102,10 +102,17 @@ class PerfectForesight(Bidder):
             )
         return np.moveaxis(np.array(plans), 2, 0)
 
-    def _coming_days(self) -> list[Day]:
-        """They come from a copy of the game, which is played to its end."""
+    def _twin(self) -> Game:
+        """A copy of the game to try things in. No audit sees them, as they are not played."""
         game = self.game
         twin = deepcopy(game, {id(part): part for part in (game.case, game.options, self)})
+        for operator in twin.operators:
+            operator.audit = None
+        return twin
+
+    def _coming_days(self) -> list[Day]:
+        """They come from a copy of the game, which is played to its end."""
+        game, twin = self.game, self._twin()
         days, zeros = (
             [],
             np.zeros((game.copies, len(game.agents), *(game.action_space.shape or ()))),

@@ -6,10 +6,14 @@ import pytest
 
 import gridbid
 from coupled_model import with_ramps, with_stores
+from gridbid.core.seeds import generators
+from gridbid.envs.match import Match
+from gridbid.envs.registry import make_game
 from gridbid.lab import metrics
 from gridbid.lab.benchmark.jobs import for_policy, score
 from gridbid.lab.config import load_config
-from gridbid.lab.record import evaluate
+from gridbid.lab.record import evaluate, record
+from gridbid.markets.dispatch.audit import Audit
 from helpers import make_case, reference
 
 DAY = 50 + 30 * np.sin(np.arange(24) * np.pi / 6) + np.arange(24)
@@ -138,3 +142,11 @@ def test_ppo_earns_most_of_perfect_foresight_on_german_prices():
     ]
     task = for_policy(load_config("arbitrage", settings).tasks()[0], "ppo")
     assert score(task, "ppo", 0, "all", None, 600).rows[0]["foresight_share"] > 0.8
+
+
+def test_an_audit_covers_what_perfect_foresight_plays_and_not_what_it_tries():
+    game = make_game("Spot-v0", engine="compiled", strategic=["Plain battery"], max_cycles=24)
+    match, audit = Match(game, [], {"name": "perfect_foresight", "candidates": 20}), Audit()
+    match.reset(generators(0, 1))
+    record(match, 1, audit=audit)
+    assert audit.periods == 24
