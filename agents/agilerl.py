@@ -6,7 +6,6 @@ from typing import Any
 from agilerl.vector.pz_vec_env import PettingZooVecEnv
 
 from ..core.arrays import Array
-from ..core.errors import whole
 from ..envs.adapters.autoreset import require_autoreset
 from ..envs.adapters.batch import BatchMarket
 from ..envs.adapters.by_agent import by_agent, infos_by_agent, joint
@@ -44,7 +43,7 @@ class AgileRLMarket(Interface, PettingZooVecEnv):
         )
         self._show(batch.game)
         self.batch = batch
-        self._next_seed = None if seed is None else whole("The seed", seed, 0)
+        batch.seed(seed)
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -53,8 +52,7 @@ class AgileRLMarket(Interface, PettingZooVecEnv):
 
         `seed` and `options` are as in `batch_env`.
         """
-        observations, info = self.batch.reset(self._next_seed if seed is None else seed, options)
-        self._next_seed = None
+        observations, info = self.batch.reset(seed, options)
         return by_agent(self.batch, observations), infos_by_agent(self.batch, info)
 
     def step(self, actions: Mapping[str, Array]) -> tuple[dict[str, Any], ...]:

@@ -7,7 +7,6 @@ from skrl import config
 from skrl.envs.wrappers.torch import MultiAgentEnvWrapper
 
 from ..core.arrays import Array
-from ..core.errors import whole
 from ..envs.adapters.autoreset import require_autoreset
 from ..envs.adapters.batch import BatchMarket
 from ..envs.adapters.by_agent import by_agent, infos_by_agent, joint
@@ -39,7 +38,7 @@ class SkrlMarket(MultiAgentEnvWrapper):
         require_autoreset(batch, "SameStep", "skrl")
         super().__init__(batch)
         self.batch = batch
-        self._next_seed = config.torch.key if seed is None else whole("The seed", seed, 0)
+        batch.seed(config.torch.key if seed is None else seed)
 
     @property
     def num_envs(self) -> int:
@@ -81,8 +80,7 @@ class SkrlMarket(MultiAgentEnvWrapper):
 
     def reset(self) -> tuple[Tensors, dict[str, Any]]:
         """Begins an episode, and returns by agent (copies, features) observations, and infos."""
-        observations, info = self.batch.reset(self._next_seed)
-        self._next_seed = None
+        observations, info = self.batch.reset()
         return self._tensors(observations), infos_by_agent(self.batch, info)
 
     def step(self, actions: Tensors) -> tuple[Tensors, Tensors, Tensors, Tensors, dict[str, Any]]:

@@ -7,7 +7,7 @@ from tianshou.data import Batch
 from tianshou.env import BaseVectorEnv
 
 from ..core.arrays import Array
-from ..core.errors import InputError, whole
+from ..core.errors import InputError
 from ..envs.adapters.autoreset import require_autoreset
 from ..envs.adapters.batch import BatchMarket
 from ..envs.adapters.shared import Interface, as_dicts
@@ -50,11 +50,10 @@ class TianshouMarket(Interface, BaseVectorEnv):
         self.agent_idx = {agent: i for i, agent in enumerate(self.agents)}
         self._slots = Slots(batch, batch)
         self.env_num, self.is_closed = self._slots.count, False
-        self._next_seed: int | None = None
 
     def seed(self, seed: int | None = None) -> None:
         """At the next reset, copy i begins to play as `parallel_env` does with `seed + i`."""
-        self._next_seed = None if seed is None else whole("The seed", seed, 0)
+        self.batch.seed(seed)
 
     def reset(
         self, env_id: Any = None, seed: int | None = None, options: Any = None
@@ -67,8 +66,7 @@ class TianshouMarket(Interface, BaseVectorEnv):
             options: As in `batch_env`.
         """
         self._require_all(env_id)
-        observations, info = self.batch.reset(self._next_seed if seed is None else seed, options)
-        self._next_seed = None
+        observations, info = self.batch.reset(seed, options)
         return self._observed(observations), np.array(as_dicts(info))
 
     def step(self, action: Any, id: Any = None) -> tuple[Any, Array, Array, Array, Array]:

@@ -9,7 +9,7 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from ..core.arrays import Array
-from ..core.errors import InputError, whole
+from ..core.errors import InputError
 from ..envs.adapters.autoreset import require_autoreset
 from ..envs.adapters.batch import BatchMarket
 from ..envs.adapters.shared import Interface
@@ -57,7 +57,6 @@ class TorchRLMarket(Interface, EnvBase):
         self._show(batch.game)
         self.batch, self.agents, self.group_map = batch, batch.agents, {GROUP: batch.agents}
         self._with_state = state
-        self._next_seed: int | None = None
         self._make_specs()
 
     def _make_specs(self) -> None:
@@ -80,7 +79,7 @@ class TorchRLMarket(Interface, EnvBase):
         self.done_spec = Composite(ends, shape=self.batch_size)
 
     def _set_seed(self, seed: int | None) -> None:
-        self._next_seed = None if seed is None else whole("The seed", seed, 0)
+        self.batch.seed(seed)
 
     def _reset(self, tensordict: TensorDictBase | None = None, **kwargs: Any) -> TensorDictBase:
         if kwargs:
@@ -89,8 +88,7 @@ class TorchRLMarket(Interface, EnvBase):
                 "options when the environment is made."
             )
         _require_all(tensordict, "_reset", "be reset")
-        observations, info = self.batch.reset(self._next_seed)
-        self._next_seed = None
+        observations, info = self.batch.reset()
         return self._results(observations, info, False)
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:

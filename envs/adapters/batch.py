@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ...core.arrays import Array
-from ...core.errors import InputError, one_of, warn
+from ...core.errors import InputError, one_of, warn, whole
 from ...core.seeds import generators
 from ..display.render import METADATA, Renderer
 from ..match import Match
@@ -54,6 +54,7 @@ class BatchMarket(Interface):
         self.single_observation_space = game.observation_space
         self.single_action_space = game.action_space
         self._ended = False
+        self._next_seed: int | None = None
 
     @cached_property
     def observation_space(self) -> spaces.Space[Any]:
@@ -69,6 +70,10 @@ class BatchMarket(Interface):
         if isinstance(space, spaces.Discrete):
             return spaces.MultiDiscrete(np.full((self.copies, len(self.agents)), space.n))
         return batch_space(batch_space(space, len(self.agents)), self.copies)
+
+    def seed(self, seed: int | None) -> None:
+        """Keeps a `seed` for the next `reset`, for libraries that do not pass one there."""
+        self._next_seed = None if seed is None else whole("The seed", seed, 0)
 
     def reset(
         self,
@@ -87,8 +92,9 @@ class BatchMarket(Interface):
         """
         if not np.all((options or {}).get("reset_mask", True)):
             raise InputError("The copies of this environment can only be reset all together.")
+        seed = self._next_seed if seed is None else seed
         step = self.match.reset(None if seed is None else generators(seed, self.copies))
-        self._ended = False
+        self._ended, self._next_seed = False, None
         return step.observations, step.info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:

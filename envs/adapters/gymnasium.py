@@ -140,10 +140,8 @@ class MarketVectorEnv(OneLearner, VectorEnv[Array, Array, Array]):
         **options: Any,
     ) -> None:
         game = make_game(name, num_envs, **options)
-        if max_episode_steps not in (
-            None,
-            -1,
-        ):  # Gymnasium's two ways to say that there is no limit
+        # These are Gymnasium's two ways to say that there is no limit.
+        if max_episode_steps not in (None, -1):
             game.max_cycles = min(game.max_cycles, whole("max_episode_steps", max_episode_steps))
         self._set_up(game, agent, rivals, render_mode, autoreset_mode)
         self.metadata, self.num_envs = self.batch.metadata, game.copies
