@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Array, Frozen
+from ..core.arrays import Array, Frozen, no_numbers
 
 __all__ = [
     "Actuals",
@@ -26,10 +26,6 @@ __all__ = [
     "step_area",
     "step_height",
 ]
-
-
-def _no_numbers() -> Array:
-    return np.zeros(0)
 
 
 def _fill_in(group: Any, **usual: float) -> None:
@@ -99,10 +95,10 @@ class Units(Frozen):
     cost_c: Array
     step_mw: Array
     step_rise: Array
-    ramp_mw_per_hour: Array = field(default_factory=_no_numbers)
-    ramp_down_mw_per_hour: Array = field(default_factory=_no_numbers)
-    initial_mw: Array = field(default_factory=_no_numbers)
-    co2_per_mwh: Array = field(default_factory=_no_numbers)
+    ramp_mw_per_hour: Array = field(default_factory=no_numbers)
+    ramp_down_mw_per_hour: Array = field(default_factory=no_numbers)
+    initial_mw: Array = field(default_factory=no_numbers)
+    co2_per_mwh: Array = field(default_factory=no_numbers)
 
     def __post_init__(self) -> None:
         _fill_in(self, ramp_mw_per_hour=np.inf, initial_mw=np.nan, co2_per_mwh=0.0)
@@ -286,10 +282,10 @@ class Buyers(Frozen):
 
     names: tuple[str, ...] = ()
     node: Array = field(default_factory=_no_indices)
-    capacity_mw: Array = field(default_factory=_no_numbers)
-    value_a: Array = field(default_factory=_no_numbers)
-    value_b: Array = field(default_factory=_no_numbers)
-    value_c: Array = field(default_factory=_no_numbers)
+    capacity_mw: Array = field(default_factory=no_numbers)
+    value_a: Array = field(default_factory=no_numbers)
+    value_b: Array = field(default_factory=no_numbers)
+    value_c: Array = field(default_factory=no_numbers)
     strategic: Array = field(default_factory=lambda: np.zeros(0, bool))
     owner: tuple[str, ...] = ()
     step_mw: Array = field(default_factory=_no_steps)
@@ -343,13 +339,13 @@ class Links(Frozen):
     names: tuple[str, ...] = ()
     start: Array = field(default_factory=_no_indices)
     end: Array = field(default_factory=_no_indices)
-    least_mw: Array = field(default_factory=_no_numbers)
-    most_mw: Array = field(default_factory=_no_numbers)
+    least_mw: Array = field(default_factory=no_numbers)
+    most_mw: Array = field(default_factory=no_numbers)
     sets_risk: Array = field(default_factory=_no_indices)
-    efficiency: Array = field(default_factory=_no_numbers)
-    cost: Array = field(default_factory=_no_numbers)
-    cost_b: Array = field(default_factory=_no_numbers)
-    cost_c: Array = field(default_factory=_no_numbers)
+    efficiency: Array = field(default_factory=no_numbers)
+    cost: Array = field(default_factory=no_numbers)
+    cost_b: Array = field(default_factory=no_numbers)
+    cost_c: Array = field(default_factory=no_numbers)
 
     def __post_init__(self) -> None:
         _fill_in(self, efficiency=1.0, cost=0.0, cost_b=0.0, cost_c=0.0)
@@ -368,7 +364,7 @@ class ZoneLimits(Frozen):
 
     start: tuple[str, ...] = ()
     end: tuple[str, ...] = ()
-    capacity_mw: Array = field(default_factory=_no_numbers)
+    capacity_mw: Array = field(default_factory=no_numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -382,8 +378,8 @@ class LossBlocks(Frozen):
     """
 
     circuit: Array = field(default_factory=_no_indices)
-    mw: Array = field(default_factory=_no_numbers)
-    factor: Array = field(default_factory=_no_numbers)
+    mw: Array = field(default_factory=no_numbers)
+    factor: Array = field(default_factory=no_numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -398,9 +394,9 @@ class Constraints(Frozen):
     """
 
     names: tuple[str, ...] = ()
-    on_flows: Array = field(default_factory=_no_numbers)
-    on_outputs: Array = field(default_factory=_no_numbers)
-    limit: Array = field(default_factory=_no_numbers)
+    on_flows: Array = field(default_factory=no_numbers)
+    on_outputs: Array = field(default_factory=no_numbers)
+    limit: Array = field(default_factory=no_numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -418,5 +414,5 @@ class Reserve(Frozen):
     names: tuple[str, ...] = ()
     node: Array = field(default_factory=_no_indices)
     unit: Array = field(default_factory=_no_indices)
-    mw: Array = field(default_factory=_no_numbers)
-    price: Array = field(default_factory=_no_numbers)
+    mw: Array = field(default_factory=no_numbers)
+    price: Array = field(default_factory=no_numbers)

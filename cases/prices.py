@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Frozen
+from ..core.arrays import Array, Frozen, known_mean
 from .calendar import FIRST_MONDAY, day_number
 from .stores import Stores
 
@@ -73,12 +73,10 @@ class PriceCase(Frozen):
     def _weekly_means(self) -> Array:
         padded = np.pad(self.prices, [(WEEK, 0), (0, 0)], constant_values=np.nan)
         weeks = np.lib.stride_tricks.sliding_window_view(padded, WEEK, axis=0)
-        known = np.count_nonzero(~np.isnan(weeks), axis=-1)
-        return (np.nansum(weeks, axis=-1) / np.where(known, known, np.nan)).ravel()
+        return known_mean(weeks, -1).ravel()
 
 
 def _filled(prices: Array) -> Array:
     if not (missing := np.isnan(prices)).any():
         return prices
-    known = np.maximum(np.count_nonzero(~missing, axis=1, keepdims=True), 1)
-    return np.where(missing, np.nansum(prices, axis=1, keepdims=True) / known, prices)
+    return np.where(missing, known_mean(prices, 1, 0.0)[:, None], prices)

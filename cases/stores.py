@@ -4,14 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arrays import Array, Frozen
+from ..core.arrays import Array, Frozen, no_numbers
 from .components import Units
 
 __all__ = ["Stores"]
-
-
-def _none() -> Array:
-    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +31,14 @@ class Stores(Frozen):
 
     names: tuple[str, ...] = ()
     node: Array = field(default_factory=lambda: np.zeros(0, int))
-    power_mw: Array = field(default_factory=_none)
-    energy_mwh: Array = field(default_factory=_none)
-    charge_mw: Array = field(default_factory=_none)
-    charge_efficiency: Array = field(default_factory=_none)
-    discharge_efficiency: Array = field(default_factory=_none)
-    initial_mwh: Array = field(default_factory=_none)
-    self_discharge: Array = field(default_factory=_none)
-    wear_cost: Array = field(default_factory=_none)
+    power_mw: Array = field(default_factory=no_numbers)
+    energy_mwh: Array = field(default_factory=no_numbers)
+    charge_mw: Array = field(default_factory=no_numbers)
+    charge_efficiency: Array = field(default_factory=no_numbers)
+    discharge_efficiency: Array = field(default_factory=no_numbers)
+    initial_mwh: Array = field(default_factory=no_numbers)
+    self_discharge: Array = field(default_factory=no_numbers)
+    wear_cost: Array = field(default_factory=no_numbers)
     strategic: Array = field(default_factory=lambda: np.zeros(0, bool))
     owner: tuple[str, ...] = ()
 

@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-__all__ = ["Array", "Frozen", "finite", "in_period", "period_mean", "resampled", "side_by_side"]
+__all__ = [
+    "Array",
+    "Frozen",
+    "finite",
+    "in_period",
+    "known_mean",
+    "no_numbers",
+    "period_mean",
+    "resampled",
+    "side_by_side",
+]
 
 Array = NDArray[Any]
 
@@ -68,3 +78,14 @@ def period_mean(values: Array) -> Array:
     """(copies, 1, ...): the mean of (copies, periods, ...) `values`, sooner than numpy's `mean`."""
     periods = values.shape[1]
     return values if periods == 1 else np.add.reduce(values, 1, keepdims=True) / periods
+
+
+def known_mean(values: Array, axis: int, otherwise: float = np.nan) -> Array:
+    """The mean along an `axis` of the `values` that are not NaN, and `otherwise` where all are."""
+    known = np.count_nonzero(~np.isnan(values), axis=axis)
+    return np.where(known, np.nansum(values, axis=axis) / np.maximum(known, 1), otherwise)
+
+
+def no_numbers() -> Array:
+    """An empty column, as the default of a table's field."""
+    return np.zeros(0)

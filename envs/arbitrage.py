@@ -18,7 +18,7 @@ from ..cases.load import load_grid
 from ..cases.prices import PriceCase
 from ..cases.stores import Stores
 from ..cases.tables.series import Series
-from ..core.arrays import Array
+from ..core.arrays import Array, known_mean
 from ..core.errors import InputError, one_of
 from ..markets.day_ahead import usual_prices
 from ..markets.dispatch.engines import ENGINES
@@ -292,8 +292,7 @@ class Arbitrage(Game):
 
     def holdings(self, outcome: Outcome) -> Holdings:
         result: Trading = outcome.result
-        stored, known = result.stored[:, -1], (~np.isnan(result.prices)).sum(axis=1)
-        price = np.nansum(result.prices, axis=1) / np.where(known, known, np.nan)
+        stored, price = result.stored[:, -1], known_mean(result.prices, 1)
         gained = stored - PriceDay.of(outcome.today).stored
         return Holdings(gained, stored / self.case.stores.energy_mwh, price)
 
@@ -301,7 +300,7 @@ class Arbitrage(Game):
         result: Trading = outcome.result
         return {
             "energy": result.storage.sum(axis=1) * self.case.period_hours,
-            "price": np.nan_to_num(self.holdings(outcome).price),
+            "price": known_mean(result.prices, 1, 0.0),
             "stored": result.stored[:, -1],
         }
 

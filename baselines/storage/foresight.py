@@ -86,20 +86,18 @@ class PerfectForesight(Bidder):
 
     def _paths(self) -> Array:
         """(steps, copies, agents, action), or on a discrete grid a choice for each step of a day."""
-        game, quick, days = self.game, self._twin().quickest(), self._coming_days()
+        game, twin = self.game, self._twin()
+        days, quick = self._coming_days(twin), twin.quickest()
         width = len(game.steps) if game.grid is not None else game.action_space.shape[0]  # type: ignore[index]
         truthful, plans = np.zeros((len(days), len(game.agents), width)), []
         nothing = np.zeros(len(game.plants.names))  # what is left at the end earns no money
         for copy in range(game.copies):
             episode = Episode([day.take(slice(copy, copy + 1)) for day in days], truthful)
-            plans.append(
-                [
-                    best_path(quick, episode, [game.index(agent)], nothing, self.candidates)[1][
-                        :, 0
-                    ]
-                    for agent in self.seats.agents
-                ]
+            paths = (
+                best_path(quick, episode, [game.index(agent)], nothing, self.candidates)
+                for agent in self.seats.agents
             )
+            plans.append([actions[:, 0] for _, actions in paths])
         return np.moveaxis(np.array(plans), 2, 0)
 
     def _twin(self) -> Game:
@@ -110,15 +108,12 @@ class PerfectForesight(Bidder):
             operator.audit = None
         return twin
 
-    def _coming_days(self) -> list[Day]:
-        """They come from a copy of the game, which is played to its end."""
-        game, twin = self.game, self._twin()
-        days, zeros = (
-            [],
-            np.zeros((game.copies, len(game.agents), *(game.action_space.shape or ()))),
-        )
+    def _coming_days(self, twin: Game) -> list[Day]:
+        """The days of the plan, found by playing the `twin` to their end."""
+        days = []
+        zeros = np.zeros((twin.copies, len(twin.agents), *(twin.action_space.shape or ())))
         for _ in self.planned:
             days.append(twin.today)
-            for _ in game.steps:
+            for _ in twin.steps:
                 twin.step(zeros)
         return days

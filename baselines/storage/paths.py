@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cases.day import Day
-from ...core.arrays import Array
+from ...core.arrays import Array, known_mean
 from ...envs.game import Game, Holdings
 from ...envs.spaces.bids import DAY_AHEAD
 
@@ -46,8 +46,7 @@ class Replay(NamedTuple):
     @property
     def mean_price(self) -> Array:
         """(units,) the episode's mean price per MWh at each store's node, and 0 for the rest."""
-        known = np.count_nonzero(~np.isnan(self.held.price), axis=0)
-        return np.nansum(self.held.price, axis=0) / np.maximum(known, 1)
+        return known_mean(self.held.price, 0, 0.0)
 
     def earned(self, worth: Array) -> Array:
         """(units,) profit, plus the change in stored energy at (units,) `worth` per MWh."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, known_mean
 from ...envs.display.scene import per_mwh
 from .charts import Chart, chart, line
 from .stored import StoredRun
@@ -24,8 +24,7 @@ def storage_charts(run: StoredRun) -> list[Chart]:
         series = prices.ravel()[-MOST_PERIODS:], charge.ravel()[-MOST_PERIODS:]
         charts.append(_pair(run, f"{name}: charge against price", time, *series, "Day", most))
         charts[-1]["layout"]["xaxis"]["range"] = [max(days - DAYS_IN_VIEW, 0) + 1, days + 1]
-        known = np.maximum(np.count_nonzero(~np.isnan(prices), axis=0), 1)
-        means = np.nansum(prices, axis=0) / known, charge.mean(axis=0)
+        means = known_mean(prices, 0, 0.0), charge.mean(axis=0)
         hours = np.arange(periods) * run.scene["period_hours"]
         charts.append(_pair(run, f"{name}: the mean day", hours, *means, "Hour", most))
     return charts

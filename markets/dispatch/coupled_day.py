@@ -98,16 +98,14 @@ class CoupledDay:
             trials.append(self._apart(self._busy_stores(prices)))
         x, y = (np.concatenate(values) for values in zip(*trials, strict=True))
 
-        margins = np.abs(day.margins(idle_x[0], idle_y[0]))
-        free = (
-            ((x > day.lo) & (x < day.hi)).any(axis=0) | (x != x[0]).any(axis=0) | (margins < NEARLY)
-        )
+        margins = day.margins(idle_x[0], idle_y[0])
+        near = np.abs(margins) < NEARLY
+        free = ((x > day.lo) & (x < day.hi)).any(axis=0) | (x != x[0]).any(axis=0) | near
         if coupling.case.stores.names:
             # Its best period to buy in, and to sell in, hold the worth of an idle store's energy.
             for own, best in (coupling.draws, np.argmin), (coupling.delivers, np.argmax):
                 segments = np.flatnonzero(own.any(axis=1))
-                worth = day.margins(idle_x[0], idle_y[0])[:, segments]
-                free[best(worth, axis=0), segments] = True
+                free[best(margins[:, segments], axis=0), segments] = True
         free[:, len(p.node) :] = True
         taken = (y != 0).any(axis=0)
         for trial in x[1:]:
