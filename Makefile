@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = agents baselines cases configs core envs lab markets
 
-.PHONY: quickstart test test-lowest test-integrations lint docs speed speed-libraries
+.PHONY: quickstart test test-lowest test-integrations lint docs rivals speed speed-libraries
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
@@ -59,6 +59,14 @@ lint: $(VENV)/installed
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
+
+# The agents behind rivals="pretrained". Their seed is none of the suite's.
+RIVALS = supply_functions cournot mixed_duopoly storage_duopoly curtailment real_time great_britain
+rivals: $(addprefix rival-,$(RIVALS))
+
+rival-%: $(VENV)/installed
+	$(BIN)/gridbid train suite2 --task $* --set seed=1000 --out runs/rivals/$*
+	mkdir -p configs/rivals/$* && cp runs/rivals/$*/agent/* configs/rivals/$*
 
 speed: $(VENV)/installed $(INTEGRATIONS)/newest/installed
 	$(BIN)/python benchmarks/speed.py

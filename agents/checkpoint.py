@@ -30,6 +30,8 @@ def state_of(model: Any) -> dict[str, Any]:
         "rewards": {name: float(value) for name, value in vars(model.env.ret_rms).items()},
         "log_ent_coef": getattr(model, "log_ent_coef", None),
     }
+    if model.env.norm_obs:
+        state["observations"] = vars(model.env.obs_rms)
     if buffer := getattr(model, "replay_buffer", None):
         # To save memory, a buffer can keep each next observation in the row after its own.
         rows = buffer.size() + buffer.optimize_memory_usage
@@ -47,6 +49,8 @@ def restore(model: Any, state: dict[str, Any]) -> None:
     moments.mean, moments.var, moments.count = (
         np.float64(state["rewards"][k]) for k in ("mean", "var", "count")
     )
+    if model.env.norm_obs:
+        vars(model.env.obs_rms).update(state["observations"])
     if state["log_ent_coef"] is not None:
         model.log_ent_coef.data.copy_(state["log_ent_coef"])
     if buffer := getattr(model, "replay_buffer", None):

@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, one_of
 from .actor import ACTIVATIONS, Layer, forward
 
-__all__ = ["activation", "export", "layers_of", "rehearse"]
+__all__ = ["activation", "export", "layers_of", "rehearse", "spread_of"]
 
 # By the names that configs and stored agents use.
 MODULES = {name.lower(): kind for name, kind in vars(nn).items() if name.lower() in ACTIVATIONS}
@@ -89,8 +89,25 @@ def _agree(layers: list[Layer], rows: Array, actions: Array) -> bool:
 
 def layers_of(model: Any) -> list[Layer]:
     """The layers that lead to a model's most likely action, unchecked."""
+    return _layers(model, _parts(model))
+
+
+def spread_of(model: Any) -> list[Layer]:
+    """The layers that give the log of a `model`'s standard deviation, or none if it has no plain one."""
+    if getattr(model, "use_sde", False) or not model.action_space.shape:
+        return []
+    if isinstance(model, sb3.SAC):
+        return _layers(model, [*_parts(model)[:2], model.policy.actor.log_std])
+    if isinstance(model, sb3.PPO):
+        fixed = model.policy.log_std.detach().numpy().copy()
+        unused = np.zeros((*model.observation_space.shape, len(fixed)), np.float32)  # type: ignore[misc]
+        return [Layer(unused, fixed, "none")]
+    return []
+
+
+def _layers(model: Any, parts: list[nn.Module]) -> list[Layer]:
     layers: list[Layer] = []
-    for module in (leaf for part in _parts(model) for leaf in _leaves(part)):
+    for module in (leaf for part in parts for leaf in _leaves(part)):
         name = type(module).__name__
         if isinstance(module, nn.Linear):
             weight = module.weight.T.detach().numpy().copy()

@@ -76,6 +76,8 @@ class Training(Schema):
 
     most_steps: int | None = Field(None, ge=1)
     """Cuts `days`, if they would take more steps than this, as they may with 5-minute prices."""
+    normalise: bool = False
+    """Each observed number is scaled by its running mean and spread. The saved agent has that built in."""
 
     def days_in(self, game: Game) -> int:
         """The market days that it trains for in `game`."""

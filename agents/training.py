@@ -18,14 +18,14 @@ import torch
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
-from stable_baselines3.common.vec_env import VecNormalize
 
 from ..core.errors import InputError, one_of
-from ..envs.learning_curve import Curve, LearningCurve
+from ..envs.learning_curve import Curve, LearningCurve, Watch
 from ..envs.match import Match
 from . import checkpoint
 from .actor import SHARED, Actor, telling_rules
-from .export import activation, export, rehearse
+from .export import activation, export, rehearse, spread_of
+from .normalise import Normalised
 from .settings import Training
 from .turns import ModelSlots, Turns
 from .vec_env import MarketVecEnv
@@ -42,6 +42,8 @@ def train(
     seed: int,
     advance: Callable[..., None],
     folder: Path | None = None,
+    watch: Watch | None = None,
+    sample: bool = False,
 ) -> tuple[Actor, Curve]:
     """Trains the learners of a match. It sets torch to one thread, and seeds global generators.
 
@@ -51,6 +53,9 @@ def train(
         seed: Fixes the first weights, the exploration and the days.
         advance: Called with the market days of each step, for a progress bar.
         folder: Where to keep TensorBoard logs and a checkpoint. It resumes from one found there.
+        watch: Called after each step with the market days so far, and a function that gives the
+            agent as it then is.
+        sample: Whether the agent is to draw its actions, in place of playing the most likely.
 
     Returns:
         The trained agent, and its learning curve as pairs of market days and profit a day.
@@ -66,12 +71,25 @@ def train(
     myopic = not game.has_memory if myopic is None else myopic
     names, slots = [SHARED] if settings.shared else match.agents, np.arange(market.num_envs)
 
+    def actor() -> Actor:
+        observations = match.shown().observations.reshape(market.num_envs, -1)
+        networks, spreads = {}, {}
+        for name, model in zip(names, models, strict=True):
+            networks[name] = model.env.for_raw(export(model, model.env.normalize_obs(observations)))
+            if spread := spread_of(model):
+                spreads[name] = model.env.for_raw(spread)
+        about: dict[str, Any] = {"algorithm": settings.algorithm, "env": game.name}
+        about |= {"discrete": game.grid is not None, "rules": telling_rules(game.rules)}
+        return Actor(networks, about | ({"sample": True} if sample else {}), spreads)
+
     def on_step() -> None:
         if keeper.add(match.profit):
             days, profit = keeper.curve[-1]
             for model in models:
                 model.logger.record("market/profit_per_day", profit)
                 model.logger.dump(round(days))
+        if watch:
+            watch(keeper.days, actor)
 
     turns = Turns(market, [slots[i :: len(names)] for i in range(len(names))], on_step)
     models = [
@@ -113,11 +131,7 @@ def train(
         model.logger.close()
     if not game.rngs:  # a finished run was resumed
         _reseed(match, models, [seed, done], [])
-    observations = match.shown().observations.reshape(market.num_envs, -1)
-    networks = [export(model, observations) for model in models]
-    about = {"algorithm": settings.algorithm, "env": game.name, "discrete": game.grid is not None}
-    about |= {"rules": telling_rules(game.rules)}
-    return Actor(dict(zip(names, networks, strict=True)), about), keeper.curve
+    return actor(), keeper.curve
 
 
 def _reseed(match: Match, models: list[Any], entropy: list[int], keep: list[Any]) -> None:
@@ -159,7 +173,7 @@ def _model(venv: ModelSlots, settings: Training, steps: int, seed: int) -> Any:
         if arguments.get("action_noise"):
             zero = np.zeros(venv.action_space.shape or ())
             arguments["action_noise"] = NormalActionNoise(zero, zero + arguments["action_noise"])
-        normalised = VecNormalize(venv, norm_obs=False, clip_reward=100)
+        normalised = Normalised(venv, settings.normalise)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             return Algorithm("MlpPolicy", normalised, seed=seed, device="cpu", **arguments)

@@ -112,6 +112,7 @@ NAMES = {
         "envs.spaces.observations": "Field=ObservationField Board=ObservationTable"
     },
     "lab.benchmark": {"lab.benchmark.run": "Named"},
+    "lab.config": {"lab.support.overrides": "LIST_ITEM"},
     "lab.papers.acewem_gb": {"lab.papers.gb_runs": "Settings=GBSettings"},
     "lab.papers.acewem_six_node": {"lab.papers.acewem_six_node": "Settings=SixNodeSettings"},
     "lab.papers.gb_runs": {"lab.papers.gb_runs": "Settings=GBSettings"},

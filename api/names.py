@@ -19,6 +19,7 @@ register_policy("truthful", "gridbid.baselines.simple:Truthful", "Offers true co
 register_policy("markup", "gridbid.baselines.simple:Markup", "Asks a fixed share above cost")
 register_policy("cap", "gridbid.baselines.simple:Cap", "Always asks the most")
 register_policy("best_constant", "gridbid.baselines.constant:BestConstant", "Learns the best fixed action")
+register_policy("stated", "gridbid.baselines.simple:Stated", "Makes a stated offer: fixed, drawn, or by a rule")
 register_policy("random", "gridbid.baselines.simple:Random", "Acts uniformly at random")
 register_policy("roth_erev", "gridbid.baselines.roth_erev:RothErev", "Learns the best of a grid of offers")
 register_policy("spo", "gridbid.baselines.spo:Spo", "Forecasts prices by GAMLSS, and maximises expected profit")
@@ -33,5 +34,6 @@ register_policy("ppo", "gridbid.agents.actor:Trained", "PPO from stable-baseline
 register_policy("sac", "gridbid.agents.actor:Trained", "SAC from stable-baselines3")
 register_policy("td3", "gridbid.agents.actor:Trained", "TD3 from stable-baselines3")
 register_policy("dqn", "gridbid.agents.actor:Trained", "DQN from stable-baselines3, on the discrete grid")
+register_policy("pretrained", "gridbid.agents.pretrained:Pretrained", "The rival that ships for a task of suite2")
 register_policy("trained", "gridbid.agents.actor:Trained", "Any agent saved by `gridbid train`")
 # fmt: on

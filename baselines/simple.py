@@ -1,12 +1,14 @@
 """Bidders that do not learn."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import number
+from ..core.errors import InputError, number, one_of
 from ..envs.spaces.seats import Seats
 
-__all__ = ["Bidder", "Cap", "Markup", "Random", "Truthful"]
+__all__ = ["Bidder", "Cap", "Markup", "Random", "Stated", "Truthful"]
 
 
 class Bidder:
@@ -49,6 +51,59 @@ class Cap(Bidder):
         offers = self.seats.offers
         most = offers.values(self.seats.asking + 0 * offers.truthful)
         return self.seats.choose(offers.actions(most), observations)
+
+
+class Stated(Bidder):
+    """Makes an offer that is stated in prices and shares: a known equilibrium, or a rule of thumb.
+
+    Args:
+        offer: A number for each of `Seats.offers.roles`, for all its units. Or several such offers,
+            with straight lines between them. Without a `field` they are evenly spaced quantiles of
+            a distribution, from which each agent draws at each step.
+        field: A field of the observation, such as "demand", whose mean chooses the offer.
+        at: The rising values of that field, in its own units, at which the offers are made.
+    """
+
+    def __init__(
+        self,
+        offer: Sequence[float] | Sequence[Sequence[float]],
+        field: str | None = None,
+        at: Sequence[float] | None = None,
+    ) -> None:
+        self.offers, self.field = _finite("offer", offer, 2), field
+        if (field is None) != (at is None):
+            raise InputError("A stated offer needs both `field` and `at`, or neither.")
+        self.at = np.linspace(0, 1, len(self.offers)) if at is None else _finite("at", at, 1)
+        if len(self.at) != len(self.offers) or (np.diff(self.at) <= 0).any():
+            raise InputError(f"`at` needs {len(self.offers)} rising numbers, one for each offer.")
+
+    def start(self, seats: Seats, rng: np.random.Generator) -> None:
+        """Checks that the offer fits `seats`. Draws come from `rng`."""
+        super().start(seats, rng)
+        if self.offers.shape[1] != len(roles := seats.offers.roles):
+            raise InputError(f"A stated offer needs one number for each of: {', '.join(roles)}.")
+        if self.field is not None:
+            one_of("observation field", self.field, seats.fields)
+
+    def act(self, observations: Array) -> Array:
+        """The offer for each copy and agent of `observations`."""
+        if self.field is None:
+            place = self.rng.random((*observations.shape[:2], 1, 1))
+        else:
+            place = self.seats.read(observations, self.field).mean(axis=-1, keepdims=True)
+        values = np.stack([np.interp(place, self.at, own) for own in self.offers.T], axis=-1)
+        return self.seats.submit(values, observations)
+
+
+def _finite(name: str, values: object, axes: int) -> Array:
+    try:
+        array = np.array(values, float, ndmin=axes)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != axes or not array.size or not np.isfinite(array).all():
+        lists = "a list of numbers" + ", or several of one length" * (axes > 1)
+        raise InputError(f"{name} must be {lists}, not {values!r}.")
+    return array
 
 
 class Random(Bidder):

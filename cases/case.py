@@ -332,6 +332,12 @@ class Case(Frozen):
         cost_a = self.units.cost_a + price * self.units.co2_per_mwh
         return replace(self, units=replace(self.units, cost_a=cost_a))
 
+    def uncoupled(self) -> "Case":
+        """The case with no stores and no ramp limits, so that no period limits the next."""
+        free = np.full(len(self.units.names), np.inf)
+        units = replace(self.units, ramp_mw_per_hour=free, ramp_down_mw_per_hour=free)
+        return replace(self, units=units, stores=Stores())
+
     def without_hindsight(self) -> "Case":
         """The same market, with each unit's usual size and cost taken from no later day.
 

@@ -74,6 +74,9 @@ class DayAheadOptions(GameOptions):
     """Or `"bidder"`: who keeps the stores' charge. The operator clears a day at once."""
     carbon_price: float = 0.0
     """Money per tonne of CO₂, which adds to the true costs."""
+    coupled: bool = True
+    """If false, the case's stores and ramp limits are left out. Each period then clears alone, which
+    is far faster."""
 
 
 class DayAhead(Game):
@@ -151,6 +154,7 @@ class DayAhead(Game):
         super().__init__(name, copies, **options)
         o = self.options
         self.source = load_grid(o.case, o.demand, o.column).with_daily_shape()
+        self.source = self.source if o.coupled else self.source.uncoupled()
         self.case = case = self._as_played(self.source.with_carbon_price(o.carbon_price))
         units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
@@ -195,7 +199,10 @@ class DayAhead(Game):
             typical_margin=typical_price * self.day_hours,
             rules=self._public_rules(),
         )
-        self.supply.set_agents(np.isin(np.arange(len(case.kinds)), self.slots))
+        self.supply.set_agents(strategic := np.isin(np.arange(len(case.kinds)), self.slots))
+        dear = (case.units.cost_a > self.cap) & strategic[: len(case.units.names)]
+        if o.offer_cap is not None and dear.any():
+            warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
         self.operators: list[Any] = [self.auction.operator_for(self.supply.steps)]
 
     def seats(self, agents: Sequence[int] | Array) -> Seats:
@@ -227,8 +234,6 @@ class DayAhead(Game):
         cap = case.offer_cap if o.offer_cap is None else o.offer_cap
         if cap <= floor:
             raise InputError(f"offer_cap ({cap:g}) must be above offer_floor ({floor:g}).")
-        if o.offer_cap is not None and (dear := case.units.cost_a > cap).any():
-            warn(f"{dear.sum()} units cost more than offer_cap. They can offer up to their cost.")
         return floor, cap
 
     def _public_rules(self) -> dict[str, Any]:

@@ -10,6 +10,8 @@ __all__ = ["LearningCurve"]
 
 POINTS = 40
 Curve = list[tuple[float, float]]  # market days so far, and the agents' mean profit per day
+# Told the market days so far, with a function that gives the policy as it is now.
+Watch = Callable[[float, Callable[[], Any]], None]
 
 
 class LearningCurve:
@@ -36,6 +38,11 @@ class LearningCurve:
         self.steps, self.total = 0, 0.0
         self.curve: Curve = []
 
+    @property
+    def days(self) -> float:
+        """The market days so far, summed over the copies."""
+        return self.steps * self.days_per_step
+
     def add(self, profit: Array, steps: int = 1) -> bool:
         """Takes (copies, agents) profit over `steps` steps. True if that made a new point."""
         self.steps += steps
@@ -43,9 +50,7 @@ class LearningCurve:
         self.advance(steps * self.days_per_step)
         if self.steps % self.stretch:
             return False
-        self.curve.append(
-            (self.steps * self.days_per_step, self.total / (self.stretch * self.days_per_step))
-        )
+        self.curve.append((self.days, self.total / (self.stretch * self.days_per_step)))
         self.total = 0.0
         return True
 
@@ -57,4 +62,4 @@ class LearningCurve:
         """Goes on from a saved `state`, and advances the progress bar to there."""
         self.steps, self.total, points = state
         self.curve = [tuple(point) for point in points]
-        self.advance(self.steps * self.days_per_step)
+        self.advance(self.days)

@@ -189,6 +189,10 @@ class Lineup:
             members.append(agent)
         self.groups = [(make_policy(policy), np.array(members)) for policy, members in groups]
 
+    def overrule(self, policies: PolicyLike, agents: Sequence[int]) -> None:
+        """Before `start`: lets other `policies` play these `agents`. Their own go on, to no effect."""
+        self.groups += Lineup(self.game, policies, agents).groups
+
     def start(self, game: Any, rng: np.random.Generator, keep: Sequence[Policy] = ()) -> None:
         """Tells each policy its seats in `game`, and gives it a generator spawned from `rng`.
 

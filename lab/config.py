@@ -2,10 +2,7 @@
 
 import datetime as dt
 import os
-import re
-import tomllib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,7 +15,6 @@ from ..cases.load import case_names
 from ..cases.tables.text import read_toml
 from ..cases.tables.workbook import SUFFIXES
 from ..core.errors import InputError, one_of, suggest, warn
-from ..core.limits import MAX_NESTING
 from ..core.schema import Names, Schema, validate
 from ..envs.game import Game
 from ..envs.match import Match
@@ -26,11 +22,13 @@ from ..envs.policy import PolicyLike
 from ..envs.registry import make_game, options_of
 from .scoring.holdout import held_out
 from .support.inputs import map_paths
+from .support.overrides import overridden
 from .support.own_code import plain_name, with_names, with_objects
 
 __all__ = [
     "Benchmark",
     "Config",
+    "Equilibrium",
     "Task",
     "by_agent",
     "config_names",
@@ -40,11 +38,22 @@ __all__ = [
 ]
 
 BUILT_IN = Path(configs.__file__).parent
-LIST_ITEM = re.compile(r"(?:\{(?:[^{}]|\{[^{}]*\})*\}|[^,])+")  # a table's commas do not end it
 NOT_SWEPT = ("engine", "weeks", "threads")
 PolicySpec = Annotated[str | dict[str, Any], BeforeValidator(with_names)]
 Days = Annotated[int, Field(ge=1)] | Literal["all"]
-FirstScored = int | Annotated[float, Field(gt=0, lt=1)] | dt.date | None
+Share = Annotated[float, Field(gt=0, lt=1)]
+FirstScored = int | Share | dt.date | None
+
+
+class Equilibrium(Schema):
+    """The known answer to a task, which a benchmark sets beside what each policy reaches."""
+
+    policy: PolicySpec
+    """What plays it, such as `{name = "stated", offer = [20, 100]}`."""
+    price: float
+    """Its `price`, per MWh."""
+    profit: float | tuple[float, ...]
+    """The profit a day of each agent under study: one number for all, or one for each."""
 
 
 class Task(Schema):
@@ -72,6 +81,20 @@ class Task(Schema):
     """In place of the benchmark's `search_days`."""
     scoring_from: FirstScored = None
     """In place of the benchmark's `scoring_from`."""
+    scoring_days: Days | None = None
+    """In place of the benchmark's `scoring_days`."""
+    candidates: int | None = Field(None, ge=20)
+    """In place of the benchmark's `candidates`."""
+    arguments: dict[str, dict[str, Any]] = {}
+    """By the name of a benchmark's policy, arguments for this task. A policy's own table comes first."""
+    equilibrium: Equilibrium | None = None
+    """Its known answer, if it has one. A benchmark plays it too, as `true_equilibrium`."""
+    mixed: bool = False
+    """Scores mixed strategies: deep agents draw their actions, and a best reply is one action for all
+    the scoring days, as it cannot know the others' draws."""
+    price_cut: float | None = Field(None, gt=0, le=1)
+    """A benchmark forces the largest agent to give up this share of its mark-up for one day, and
+    traces what follows."""
 
     def game(self, copies: int = 1, weeks: str = "", **overrides: Any) -> Game:
         """Makes the task's game.
@@ -168,6 +191,15 @@ class Benchmark(Schema):
     """
     sweep: dict[str, Annotated[list[Any], BeforeValidator(with_names), Field(min_length=1)]] = {}
     """A list of values for each of some options. Every task is played at each point of their grid."""
+    checked_days: int | None = Field(None, ge=1)
+    """How many of the scoring days Clarabel solves again. By default, all of them."""
+    milestones: tuple[Share, ...] = ()
+    """Shares of the training days, after which each learner is also scored."""
+    panel: tuple[PolicySpec, ...] = ()
+    """Fixed rivals. In a task with several agents under study, each policy plays the largest against
+    each of these."""
+    reuse: Annotated[str | None, BeforeValidator(with_names)] = None
+    """Results to take in, and not run again: `"suite2"`, a benchmark's folder, or its `results.csv`."""
 
 
 class Config(Task):
@@ -202,6 +234,20 @@ class Config(Task):
         """The benchmark's tasks, or else this config's own, at each point of any `sweep`."""
         return [task for task, _ in self.swept()]
 
+    def of_task(self, name: str) -> Self:
+        """The config with the benchmark's task of this `name` as its own, for `run` and `train`."""
+        tasks = {task.name: task for task in self.tasks()}
+        plan = self.benchmark.model_copy(
+            update={"tasks": (), "only": (), "sweep": {}, "budget": 1.0}
+        )
+        own = dict(tasks[one_of("task", name, tasks)]) | {"benchmark": plan}
+        return self.model_copy(update=own)
+
+    def scoring(self, task: Task, key: str) -> Any:
+        """The value of a `key`, such as "search_days", as `task` or else the benchmark sets it."""
+        own = getattr(task, key)
+        return getattr(self.benchmark, key) if own is None else own
+
     def swept(self) -> list[tuple[Task, dict[str, Any]]]:
         """Each of `tasks`, with the columns that place it in the sweep, if there is one."""
         sweep, found = self.benchmark.sweep, []
@@ -222,6 +268,7 @@ class Config(Task):
         for i, task in enumerate(plan.tasks or [self], 1):
             data = self.model_dump(include=keys) | task.model_dump(include=keys, exclude_unset=True)
             data |= {"name": task.name or f"task_{i}", "options": self.options | task.options}
+            data["arguments"] = _merged(self.arguments, task.arguments)
             train = _merged(self.train.model_dump(), task.train.model_dump(exclude_unset=True))
             train["days"] = max(round(plan.budget * train["days"]), 1)
             if data["scoring_from"] is None:
@@ -254,13 +301,16 @@ def config_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:
+def load_config(
+    config: str | os.PathLike[str], overrides: Sequence[str] = (), task: str | None = None
+) -> Config:
     """Reads and validates an experiment.
 
     Args:
         config: A built-in name or a TOML file. A path inside the file is first looked for
             beside it.
         overrides: Texts of `key=value`, as `--set` takes them.
+        task: One of its benchmark's tasks, to make the config's own. The overrides then apply to it.
 
     Raises:
         InputError: If there is no such config, or a key or a value is wrong.
@@ -286,46 +336,12 @@ def load_config(config: str | os.PathLike[str], overrides: Sequence[str] = ()) -
         data = map_paths(
             data, lambda text: str(beside / text) if (beside / text).exists() else text
         )
+    if task is not None:
+        own = validate(Config, data, path.name).of_task(task)
+        data = own.model_dump(exclude_defaults=True)
     data = overridden(data, overrides)
     _refuse_loose_options(data)
     return validate(Config, data, path.name)
-
-
-def overridden(data: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """Changes `data` in place by `overrides` such as "train.days=5000", and returns it."""
-    for override in overrides:
-        _override(data, override)
-    return data
-
-
-def _override(data: dict[str, Any], override: str) -> None:
-    key, equals, text = override.partition("=")
-    *parents, last = key.strip().split(".")
-    if not equals or not last or len(parents) > MAX_NESTING:
-        raise InputError(f"--set takes key=value, as in days=30, not {override!r}.")
-    for parent in parents:
-        if parent in ("policy", "rivals") and isinstance(data.get(parent), str):
-            data[parent] = {"name": data[parent]}
-        data = data.setdefault(parent, {})
-        if not isinstance(data, dict):
-            raise InputError(f"--set {key}: {parent!r} is a value, not a table of keys.")
-    literal = last in ("case", "name", "path") and not text.startswith(('"', "'"))
-    literal &= parents[-1:] != ["sweep"]
-    data[last] = text if literal else _value(text.strip())
-
-
-def _value(text: str) -> Any:
-    """TOML, but shells strip quotes, so a word needs none, alone or in a list."""
-    with suppress(ValueError, RecursionError):
-        return tomllib.loads(f"value = {text}")["value"]
-    if text.startswith("{"):
-        raise InputError(
-            f'--set: {text} is not a TOML table. Write it as {{name="spo", window=28}}.'
-        )
-    if not text.startswith("["):
-        return text
-    items = (item.strip() for item in LIST_ITEM.findall(text[1:].removesuffix("]")))
-    return [_value(item) if item[0] in "{\"'" else item for item in items if item]
 
 
 def _refuse_loose_options(data: Mapping[str, Any]) -> None:

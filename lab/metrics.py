@@ -1,7 +1,6 @@
 """Measures of a recorded run. Money and energy are per day. `agents` is all of them, by default."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,13 @@ import pandas as pd
 from ..cases.case import Case
 from ..cases.components import Buyers
 from ..core.arrays import Array
-from ..core.errors import InputError, warn, whole
+from ..core.errors import InputError, warn
 from ..envs.arbitrage import Arbitrage
-from ..envs.game import Game
 from ..envs.policy import PolicyLike
 from .record import Record
-from .scoring.episodes import best_over, earned_over, episodes_of, foreseen
-from .scoring.search import CANDIDATES, PlayedDay, best_replies, constant_actions, payoffs
-from .support.console import progress
+from .scoring.episodes import episodes_of, foreseen
+from .scoring.gains import Findings, Gains, sample
+from .scoring.search import CANDIDATES
 
 __all__ = [
     "Findings",
@@ -40,8 +38,6 @@ __all__ = [
 
 Agents = Sequence[str] | str | None
 SEARCH_DAYS = 30  # a longer record is sampled, unless `days` is None
-CONSTANT_BASELINES = ("truthful", "markup", "cap")
-NEGLIGIBLE = 1e-5  # of profit: the rule for ties alone gives gains of this size
 NO_SCORE = "No agent under study can improve on truthful offers, so there is no score."
 
 
@@ -167,83 +163,12 @@ def shortage_share(record: Record, agents: Agents = None) -> float:
     return _ratio(by_period[record["shed"] > 1e-3].sum(), by_period.sum())
 
 
-class Findings(NamedTuple):
-    """What a search found, in money a day over the days that it covered.
-
-    Attributes:
-        exploitability: By agent, the gain from its best reply.
-        profit: What the agents earned on those days.
-        truthful_profit: What they would have earned with truthful offers.
-        truthful_exploitability: Their summed gains from best replies to that truthful play.
-    """
-
-    exploitability: pd.Series
-    profit: float
-    truthful_profit: float
-    truthful_exploitability: float
-
-    @property
-    def score(self) -> float:
-        """0 for truthful play and 1 at an equilibrium. NaN if truthful play cannot be improved."""
-        if self.truthful_exploitability <= NEGLIGIBLE * max(abs(self.truthful_profit), 100):
-            return np.nan
-        return float(1 - self.exploitability.sum() / self.truthful_exploitability)
-
-    @property
-    def regret(self) -> float:
-        """Exploitability as a share of what best replies earn."""
-        gain = float(self.exploitability.sum())
-        return gain / max(gain + abs(self.profit), 1e-9)
-
-
-def _sample(record: Record, days: int | None) -> list[PlayedDay]:
-    """Evenly spaced, and ending on the last. In a game with memory they are the last in a row."""
-    total = len(record.plays)
-    count = total if days is None else min(whole("days", days) * record.game.rounds_per_day, total)
-    if record.game.has_memory:
-        return record.plays[-count:]
-    return [record.plays[total * (i + 1) // count - 1] for i in range(count)]
-
-
-def _truthful(plays: Sequence[PlayedDay], chosen: Sequence[int]) -> list[PlayedDay]:
-    """The same days, with the chosen agents truthful and the others as they played."""
-    others = ~np.isin(np.arange(len(plays[0].actions)), chosen)[:, None]
-    return [play._replace(actions=play.actions * others) for play in plays]
-
-
-def _earned(game: Game, plays: Sequence[PlayedDay], chosen: Sequence[int]) -> Array:
-    """(days or episodes, chosen agents)."""
-    if game.has_memory:
-        return earned_over(game, plays)[:, chosen]
-    return np.array([payoffs(game, play.today, play.actions[None])[0, chosen] for play in plays])
-
-
-def _best_profits(
-    game: Game,
-    plays: Sequence[PlayedDay],
-    groups: Sequence[Sequence[int]],
-    candidates: int,
-    constants: Sequence[PolicyLike] = (),
-) -> Array:
-    """(days or episodes, groups). The search also starts from each constant policy's actions."""
-    starts = [constant_actions(game, policy) for policy in (*CONSTANT_BASELINES, *constants)]
-    with progress("Searching for best replies, %", 100) as advance:
-        arguments = game, plays, groups, whole("candidates", candidates), starts
-        if game.has_memory:
-            return best_over(*arguments, lambda x: advance(100 * x))
-        return best_replies(*arguments, lambda x: advance(100 * x)).profit
-
-
-def _gains(game: Game, chosen: Sequence[int], gains: Array, rounds: int) -> pd.Series:
-    daily = np.maximum(gains, 0).sum(axis=0) / rounds * game.rounds_per_day
-    return pd.Series(daily, [game.agents[i] for i in chosen])
-
-
 def exploitability(
     record: Record,
     agents: Agents = None,
     days: int | None = SEARCH_DAYS,
     candidates: int = CANDIDATES,
+    mixed: bool = False,
 ) -> pd.Series:
     """A lower bound on each agent's gain from changing only its own offers for a day.
 
@@ -255,13 +180,14 @@ def exploitability(
         days: How many evenly spaced days to search, or None for all.
         candidates: The offers to try for each agent and day, per two numbers of an offer.
             From six numbers, it tries twice that.
+        mixed: Whether a reply is one action for all the days, as it must be against a mixed
+            strategy. That needs many days.
 
     Returns:
         Money a day, indexed by the agents' names in the game.
     """
-    game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
-    best = _best_profits(game, plays, [[i] for i in chosen], candidates)
-    return _gains(game, chosen, best - _earned(game, plays, chosen), len(plays))
+    gains = Gains(record.game, agents, candidates, mixed=mixed)
+    return gains.exploitability(sample(record.game, record.plays, days))
 
 
 def search(
@@ -270,6 +196,7 @@ def search(
     days: int | None = SEARCH_DAYS,
     candidates: int = CANDIDATES,
     constants: Sequence[PolicyLike] = (),
+    mixed: bool = False,
 ) -> Findings:
     """Searches for best replies, both to what was played and to truthful play on the same days.
 
@@ -281,21 +208,11 @@ def search(
             From six numbers, it tries twice that.
         constants: Policies with fixed actions to start from, besides `truthful`, `markup` and
             `cap`.
+        mixed: Whether a reply is one action for all the days, as it must be against a mixed
+            strategy. That needs many days.
     """
-    game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
-    plain, alone = _truthful(plays, chosen), [[i] for i in chosen]
-    best = plain_best = _best_profits(game, plays, alone, candidates, constants)
-    # One agent's best reply does not depend on what it played itself.
-    if len(chosen) > 1 and any(play.actions[chosen].any() for play in plays):
-        plain_best = _best_profits(game, plain, alone, candidates, constants)
-    earned, plain_earned = _earned(game, plays, chosen), _earned(game, plain, chosen)
-    count = len(plays)
-    return Findings(
-        exploitability=_gains(game, chosen, best - earned, count),
-        profit=float(earned.sum() / count * game.rounds_per_day),
-        truthful_profit=float(plain_earned.sum() / count * game.rounds_per_day),
-        truthful_exploitability=float(_gains(game, chosen, plain_best - plain_earned, count).sum()),
-    )
+    gains = Gains(record.game, agents, candidates, constants, mixed)
+    return gains.findings(sample(record.game, record.plays, days))
 
 
 def score(
@@ -303,6 +220,7 @@ def score(
     agents: Agents = None,
     days: int | None = SEARCH_DAYS,
     candidates: int = CANDIDATES,
+    mixed: bool = False,
 ) -> float:
     """1 less the agents' exploitability over that of truthful play, on the same days.
 
@@ -312,6 +230,8 @@ def score(
         days: How many evenly spaced days to search, or None for all.
         candidates: The offers to try for each agent and day, per two numbers of an offer.
             From six numbers, it tries twice that.
+        mixed: Whether a reply is one action for all the days, as it must be against a mixed
+            strategy. That needs many days.
 
     Returns:
         0 for truthful offers, 1 where no agent can gain, and a negative number below truthful.
@@ -323,7 +243,7 @@ def score(
         >>> metrics.score(evaluate("DayAhead-v0", "truthful", days=1), "GenCo5", candidates=50)
         0.0
     """
-    found = search(record, agents, days, candidates).score
+    found = search(record, agents, days, candidates, mixed=mixed).score
     if np.isnan(found):
         warn(NO_SCORE)
     return found
@@ -346,10 +266,7 @@ def collusion_index(
         candidates: The joint offers to try for each day, per two numbers of an offer.
             From six numbers, it tries twice that.
     """
-    game, chosen, plays = record.game.quickest(), _indices(record, agents), _sample(record, days)
-    actual, truthful = (_earned(game, p, chosen).sum() for p in (plays, _truthful(plays, chosen)))
-    most = _best_profits(game, plays, [chosen], candidates).sum()
-    return _ratio(actual - truthful, most - truthful)
+    return Gains(record.game, agents, candidates).collusion(sample(record.game, record.plays, days))
 
 
 def summary(record: Record, agents: Agents = None) -> dict[str, float]:

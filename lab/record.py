@@ -218,7 +218,11 @@ def audited(game: Game, audit: Audit | None) -> Iterator[None]:
 
 
 def record(
-    match: Match, days: int, advance: Callable[..., None] = silent, audit: Audit | None = None
+    match: Match,
+    days: int,
+    advance: Callable[..., None] = silent,
+    audit: Audit | None = None,
+    audited_days: int | None = None,
 ) -> Record:
     """Plays on from where a match stands, and records its first copy.
 
@@ -227,13 +231,14 @@ def record(
         days: How many days to play. In curtailment each has 24 rounds.
         advance: Called with the days that are done, a day or a round at a time.
         audit: With one, every auction that is played is also solved by Clarabel, and compared.
+        audited_days: Confines the audit to this many days at the start.
     """
     game = match.game
     recorder = Recorder(game, whole("days", days) * game.rounds_per_day)
     run = recorder.record
     played = rounds(match, recorder.count, run.plays)
     for day in range(recorder.count):
-        with audited(game, audit):
+        with audited(game, audit if day < (audited_days or days) * game.rounds_per_day else None):
             profit = next(played)
         recorder.add(profit)
         for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):

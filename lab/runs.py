@@ -14,8 +14,9 @@ from . import metrics
 from .config import Config
 from .record import Record, record
 from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
+from .scoring.gains import require_unmixed_memory
 from .scoring.learning import train_deep
-from .scoring.measure import days_to_search, is_quick, play_checked, scoring_game, searched
+from .scoring.measure import Scorer, is_quick, play_checked, scoring_game
 from .support.console import print_table, progress
 from .support.folder import RunFolder, open_folder, save_table
 
@@ -64,9 +65,11 @@ def train(config: Config, out: Path | None = None) -> RunFolder:
     config = _one_market(config)
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
-    game, days = scoring_game(config, config.benchmark.scoring_days, engine=config.train.engine)
+    scoring_days = config.scoring(config, "scoring_days")
+    game, days = scoring_game(config, scoring_days, engine=config.train.engine)
+    require_unmixed_memory(game, config.mixed)
     seed, scoring = config.seed, {"weeks": "scoring"}
-    if config.benchmark.scoring_days == "all":
+    if scoring_days == "all":
         scoring["start_day"] = game.options.start_day
     truthful = _started(config, "truthful", days, seed, **scoring)
     who = config.under_study(truthful.game)
@@ -80,13 +83,14 @@ def train(config: Config, out: Path | None = None) -> RunFolder:
     actor.save(folder / "agent")
     save_table(folder / "curves.csv", pd.DataFrame(curve, columns=["days", "profit"]))
     with progress("Playing, days", days) as advance:
-        played, gaps = play_checked(_started(config, actor, days, seed, **scoring), days, advance)
+        match = _started(config, actor, days, seed, **scoring)
+        played, gaps = play_checked(match, days, advance, config.benchmark.checked_days)
     played.save(folder)
     results = _beside_truthful(config, played, _play(truthful, days), gaps)
     save_table(folder / "results.csv", results)
     shown = ["policy", "score", *metrics.summary(played, config.agents)]
     print_table(results[shown], f"Per day over {days} days, with the profit of {who}")
-    print(clarabel_check(results))
+    print(clarabel_check(results, config.benchmark.checked_days))
     for caution in after_playing(results):
         warn(caution)
     return folder
@@ -101,11 +105,12 @@ def _one_market(config: Config) -> Config:
 def _beside_truthful(
     config: Config, played: Record, truthful: Record, gaps: dict[str, float]
 ) -> pd.DataFrame:
-    days = days_to_search(config, config)
+    days = config.scoring(config, "search_days")
     if days is None and not is_quick(played.game):
         warn("A search is slow on this case, so there is no score. Set search_days to get one.")
         days = 0
-    found = searched(config, played, config.seed, days, config.benchmark.candidates)
+    scorer = Scorer(config, played.game, config.seed, days, config.scoring(config, "candidates"))
+    found = scorer.measures(played.plays)
     plain = {"exploitability": found["truthful_exploitability"], "score": 0 * abs(found["score"])}
     return pd.DataFrame(
         {"policy": name, **metrics.summary(one, config.agents), **more}

@@ -10,27 +10,36 @@ from ..core.errors import warn
 from .shared import ConfigName, Html, Out, Overrides, finish
 
 commands = typer.Typer()
+OneTask = Annotated[
+    str | None, typer.Option("--task", metavar="NAME", help="One task of the config's benchmark.")
+]
 
 
 @commands.command()
 def run(
-    config: ConfigName, overrides: Overrides = None, out: Out = None, html: Html = True
+    config: ConfigName,
+    overrides: Overrides = None,
+    out: Out = None,
+    html: Html = True,
+    task: OneTask = None,
 ) -> None:
     """Play policies in a market, and record it."""
     from ..lab import runs
     from ..lab.config import load_config
 
-    finish(runs.run(load_config(config, overrides or ()), out), html)
+    finish(runs.run(load_config(config, overrides or (), task), out), html)
 
 
 @commands.command()
-def train(config: ConfigName, overrides: Overrides = None, out: Out = None) -> None:
+def train(
+    config: ConfigName, overrides: Overrides = None, out: Out = None, task: OneTask = None
+) -> None:
     """Train deep-RL bidders."""
     from ..lab import runs
     from ..lab.config import load_config
 
     _warn_of_run_keys(overrides, policy="train.algorithm")
-    finish(runs.train(load_config(config, overrides or ()), out))
+    finish(runs.train(load_config(config, overrides or (), task), out))
 
 
 @commands.command()

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...envs.spaces import bids
 from ...envs.spaces.seats import Seats
 from ..simple import Bidder
-from ..storage import ForecastOptimiser
+from ..storage.forecast import MEMORY_DAYS, ForecastOptimiser
 
 
 class MarketView(NamedTuple):
@@ -84,6 +84,11 @@ class MarketBidder(Bidder):
             name: view for name, view in MARKETS.items() if self.prices_in[name] and self.used.any()
         }
         self.block_ends = [i for i, kind in enumerate(offers.types) if kind == bids.BLOCK_END]
+
+    @property
+    def memory_days(self) -> int | None:
+        """If it plays only stores, the days after which a price leaves no trace on it. Otherwise None."""
+        return MEMORY_DAYS if self.planner and not self.used.any() else None
 
     def new_episode(self) -> None:
         """Tells the planner of the stores, if there is one."""

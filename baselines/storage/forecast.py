@@ -17,6 +17,7 @@ from .values import marginal_values, thresholds
 
 FORECASTS = ("yesterday", "week", "gamlss")
 WEEK, LEAST_DAYS, MOST_DAYS = 7, 7, 91  # GAMLSS refits weekly, to at most a quarter's days
+MEMORY_DAYS = MOST_DAYS * WEEK // (WEEK - 1) + WEEK  # an episode's first day gives no sample
 MOST_ROWS = 20_000
 FADING_HOURS = 24.0  # within a day, the forecast's last error is taken to fade over this time
 FIRMNESS = 3.0  # spreads by which a price must miss the forecast, for a bid to leave the plan

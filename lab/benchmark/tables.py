@@ -15,6 +15,14 @@ from ..support.folder import save_table
 from .statistics import aggregate, differences, ranking
 
 JOB_NAMES = ("task", "policy", "seed")
+ABOUT_A_JOB = ("job", "task_key", "version")
+# The further tables that a job can add to, with their columns.
+MORE_TABLES: dict[str, tuple[str, ...]] = {
+    "experience": ("days", "score"),
+    "equilibria": ("agent", "price", "true_price", "profit", "true_profit"),
+    "bids": ("quantile", "bid"),
+    "price_cut": ("day", "agent", "offer", "profit", "usual_offer", "usual_profit"),
+}
 
 
 class FinishedJob(NamedTuple):
@@ -22,15 +30,18 @@ class FinishedJob(NamedTuple):
 
     Attributes:
         names: Its task, policy and seed. Cross-play has no policy.
-        key: The name of its file, and of its agent's folder.
+        about: `job`, the name of its file and of its agent's folder; its `task_key`; and the
+            `version` of gridbid that ran it.
         rows: One row of measures, or in cross-play a row for each pair of policies.
         curve: Its learning curve, which is empty if nothing was trained.
+        tables: Its rows of any of `MORE_TABLES`.
     """
 
     names: dict[str, Any]
-    key: str
+    about: dict[str, str]
     rows: list[dict[str, Any]]
     curve: Curve
+    tables: dict[str, list[dict[str, Any]]]
 
 
 def write_tables(
@@ -39,6 +50,7 @@ def write_tables(
     crossed: Sequence[FinishedJob],
     who: str,
     places: Mapping[str, dict[str, Any]],
+    checked_days: int | None = None,
 ) -> None:
     """Saves a benchmark's tables as CSV files, and prints the main ones.
 
@@ -48,20 +60,53 @@ def write_tables(
         crossed: The jobs of cross-play, if any.
         who: The agents under study, in words.
         places: By task, the columns that place it in a sweep. They are empty without one.
+        checked_days: As in the benchmark's config.
     """
-    results = pd.DataFrame([job.names | job.rows[0] | {"job": job.key} for job in scored])
+    results = pd.DataFrame([job.names | job.rows[0] | job.about for job in scored])
+    results = results[[*results.columns.drop(list(ABOUT_A_JOB)), *ABOUT_A_JOB]]
     save_table(folder / "results.csv", _placed(results, places))
     points = [(*job.names.values(), *point) for job in scored for point in job.curve]
     save_table(folder / "curves.csv", pd.DataFrame(points, columns=[*JOB_NAMES, "days", "profit"]))
     if pairs := [job.names | row for job in crossed for row in job.rows]:
         save_table(folder / "cross_play.csv", pd.DataFrame(pairs))
+    more = {
+        name: pd.DataFrame([job.names | row for job in scored for row in job.tables.get(name, ())])
+        for name in MORE_TABLES
+    }
+    for name, table in more.items():
+        if len(table):
+            save_table(folder / f"{name}.csv", table)
 
-    measures = [c for c in results.columns.drop([*JOB_NAMES, "job"]) if not c.endswith("_gap")]
+    measures = results.columns.drop([*JOB_NAMES, *ABOUT_A_JOB])
+    measures = [name for name in measures if not name.endswith("_gap")]
     summary = aggregate(results, ["task", "policy"], measures)
     save_table(folder / "summary.csv", _placed(summary, places))
     save_table(folder / "ranking.csv", ranked := ranking(results))
     save_table(folder / "differences.csv", paired := differences(results))
     _print_results(results, summary, ranked, paired, who)
+    if len(more["equilibria"]):
+        print_table(beside_the_truth(more["equilibria"]), "Beside the known equilibria")
+    print(clarabel_check(results, checked_days))
+    for task, own in results.groupby("task", sort=False):
+        for caution in of_task(task, after_playing(own), results.task.nunique()):
+            warn(caution)
+
+
+def beside_the_truth(equilibria: pd.DataFrame) -> pd.DataFrame:
+    """From the table `equilibria`, each policy's price and profits, as interquartile means of seeds.
+
+    `price_error` is the size of a seed's miss, in per cent, so misses on either side do not cancel.
+    """
+    by_job = equilibria.groupby(list(JOB_NAMES), sort=False).agg(
+        price=("price", "first"),
+        true_price=("true_price", "first"),
+        lowest_profit=("profit", "min"),
+        highest_profit=("profit", "max"),
+        true_profit=("true_profit", "mean"),
+    )
+    by_job.insert(2, "price_error", 100 * (by_job.price / by_job.true_price - 1).abs())
+    table = aggregate(by_job.reset_index(), ["task", "policy"], list(by_job))
+    return table[["task", "policy", *by_job]]
 
 
 def _placed(table: pd.DataFrame, places: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
@@ -80,7 +125,8 @@ def _print_results(
 ) -> None:
     shown = ["score", "profit", "exploitability", "collusion", "price"]
     shown += ["balancing_cost"] * bool(results.balancing_cost.any())
-    if "foresight_share" in results:
+    shown += [name for name in ("panel_profit", "cut_reply", "cut_gain") if name in results]
+    if "foresight_share" in results and results.foresight_share.notna().any():
         shown.insert(1, "foresight_share")
         shown = [
             name for name in shown if name != "collusion" or results.foresight_share.isna().any()
@@ -98,10 +144,6 @@ def _print_results(
             print_table(
                 leads, "Each policy's lead over the next, on the same days, with 95% intervals"
             )
-    print(clarabel_check(results))
-    for task, own in results.groupby("task", sort=False):
-        for caution in of_task(task, after_playing(own), tasks):
-            warn(caution)
 
 
 def _leads(paired: pd.DataFrame, ranked: pd.DataFrame, tasks: int) -> pd.DataFrame:

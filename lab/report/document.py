@@ -12,32 +12,17 @@ from ...core.errors import InputError
 from ...core.files import replacing
 from ...core.registry import load
 from ...envs.registry import GAMES
-from ..scoring.cautions import after_playing, clarabel_check
 from ..support.folder import load_table, read_about
 from . import market, results, snapshots
+from .benchmark import benchmark_sections
 from .charts import text
-from .page import Section, as_html
+from .page import UNITS, Section, as_html
 from .storage import storage_charts
 from .stored import StoredRun
-from .sweep import sweep_sections
 
 PathLike = str | os.PathLike[str]
-UNITS = "Profit and costs are money a day, prices are per MWh, and shed energy is MWh a day."
 # The small tables of papers' experiments and of the data commands.
 TABLES = ("claims", "price_errors", "adequacy_summary", "classes", "costs")
-SCORE_SCALE = "0 is truthful, 1 an equilibrium"
-# The titles and axes of a benchmark's charts. A run from before `score` has only the others.
-RANKED = {
-    "score": ("Score: higher is better", SCORE_SCALE),
-    "regret": ("Regret: lower is nearer equilibrium", "Share of the best reply's profit"),
-    "collusion": ("Collusion index", "0 is truthful, 1 the joint maximum"),
-}
-BY_TASK = {
-    "score": SCORE_SCALE,
-    "foresight_share": "Of the profit of perfect foresight",
-    "profit": "Money a day",
-    "exploitability": "Money a day",
-}
 
 
 def _run_sections(run: StoredRun) -> list[Section]:
@@ -70,51 +55,6 @@ def _run_sections(run: StoredRun) -> list[Section]:
     ]
 
 
-def _benchmark_sections(folder: Path) -> list[Section]:
-    summary, ranking, curves = (
-        load_table(folder / f"{n}.csv") for n in ("summary", "ranking", "curves")
-    )
-    pairs = (
-        load_table(folder / "cross_play.csv")
-        if (folder / "cross_play.csv").exists()
-        else curves[:0]
-    )
-    policies = list(dict.fromkeys(summary.policy))
-    scores = load_table(folder / "results.csv")
-    overall = [
-        results.interval_chart(ranking, column, title, unit, policies)
-        for column, (title, unit) in RANKED.items()
-        if column in ranking
-    ]
-    seeds = scores.seed.nunique()
-    note = (
-        f"Interquartile means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
-    )
-    note += f" Exploitability comes from a search, so it is a lower bound. {clarabel_check(scores)}"
-    sections = [*sweep_sections(summary, policies), Section("Ranking", note, overall)]
-    for task, own in summary.groupby("task", sort=False):
-        charts = [
-            results.interval_chart(
-                own, column, column.capitalize().replace("_", " "), unit, policies
-            )
-            for column, unit in BY_TASK.items()
-            if column in own and (column == "score" or own[column].notna().any())
-        ]
-        if len(learnt := curves[curves.task == task]):
-            charts.append(results.learning_chart(learnt, "Learning curves", policies))
-        if len(crossed := pairs[pairs.task == task]):
-            charts.append(results.cross_play_chart(crossed, "Cross-play"))
-        table = own[[c for c in own.loc[:, "policy":] if not c.endswith(("_low", "_high"))]]
-        note = " ".join([UNITS, *after_playing(scores[scores.task == task])])
-        sections.append(Section(f"Task: {task}", note, charts=charts, table=table))
-    if seeds > 1 and (folder / "differences.csv").exists():
-        table = load_table(folder / "differences.csv").filter(regex="task|policy|other|score")
-        note = "The policy's score less the other's, on the same days, with 95% intervals."
-        table["task"] = table.task.replace("", "all tasks")
-        sections += [Section("Paired differences", note, table=table)] * bool(len(table))
-    return sections
-
-
 def _what_was_run(about: dict[str, Any]) -> str:
     config = about["config"]
     policy = config["train"]["algorithm"] if about["kind"] == "train" else config["policy"]
@@ -139,7 +79,7 @@ def _sections(folder: Path) -> list[Section]:
     if not tables and not (folder / "results.csv").exists():
         raise InputError(f"{folder} has no results yet. Run its command again to finish it.")
     if about["kind"] == "benchmark":
-        return _benchmark_sections(folder)
+        return benchmark_sections(folder, about["config"]["benchmark"].get("checked_days"))
     if tables:
         sections = [
             Section(n.replace("_", " ").capitalize(), table=load_table(folder / f"{n}.csv"))

@@ -14,6 +14,7 @@ from ...core.notebook import as_text
 from .charts import Chart
 
 TEMPLATE = Path(__file__).with_name("page.html")
+UNITS = "Profit and costs are money a day, prices are per MWh, and shed energy is MWh a day."
 
 
 class Section(NamedTuple):

@@ -5,21 +5,62 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..benchmark.jobs import TRUE_EQUILIBRIUM
 from ..benchmark.statistics import iqm
 from .charts import Chart, band, bars, chart, colour, line, numbers, texts
 
 
 def learning_chart(curves: pd.DataFrame, title: str, policies: Sequence[str]) -> Chart:
     """The interquartile mean over seeds, with its 95% interval. `policies` fixes the colours."""
-    traces = []
-    for policy, own in curves.groupby("policy", sort=False):
-        i, by_day = policies.index(policy), own.groupby("days").profit
-        days, (middle, low, high) = (
-            np.array(list(by_day.groups)),
-            np.transpose([iqm([v.to_numpy()]) for _, v in by_day]),
-        )
-        traces += [line(days, middle, policy, i), band(days, low, high, i)]
+    traces = _over_seeds(curves, "days", "profit", policies)
     return chart(title, traces, "Market days of training", "Profit (money a day)", showlegend=True)
+
+
+def experience_chart(experience: pd.DataFrame, policies: Sequence[str]) -> Chart:
+    """Each learner's score after some training days, from the table `experience`, in `policies`' colours."""
+    traces = _over_seeds(experience, "days", "score", policies, mode="lines+markers")
+    axes = {
+        "xaxis": {"type": "log", "dtick": 1},
+        "yaxis": {"range": [-1, 1.05]},
+        "showlegend": True,
+    }
+    return chart("Score against experience", traces, "Market days of training", "Score", **axes)
+
+
+def bids_chart(bids: pd.DataFrame, policies: Sequence[str]) -> Chart:
+    """The distribution of each policy's offers, from the table `bids`, in the colours of `policies`."""
+    traces = []
+    for policy, own in bids.groupby("policy", sort=False):
+        middle = own.groupby("quantile").bid.agg(lambda v: iqm([v.to_numpy()])[0])
+        trace = line(middle, middle.index, policy, policies.index(policy))
+        true = {"line": {"color": "#222222", "width": 3, "dash": "dot"}}
+        traces.append(trace | true if policy == TRUE_EQUILIBRIUM else trace)
+    return chart("Distribution of bids", traces, "Bid", "Share of bids below it", showlegend=True)
+
+
+def price_cut_charts(cuts: pd.DataFrame, policies: Sequence[str]) -> list[Chart]:
+    """How a forced cut changes offers and profits, from the table `cuts`, in the colours of `policies`."""
+    charts = []
+    for name, unit in [("offer", "Change in the offer"), ("profit", "Change in money a day")]:
+        changes = cuts.assign(change=cuts[name] - cuts[f"usual_{name}"])
+        for agent, whose in [("cutter", "The cutter's"), ("rivals", "Its rivals'")]:
+            traces = _over_seeds(changes[changes.agent == agent], "day", "change", policies)
+            charts.append(
+                chart(f"{whose} {name}", traces, "Days from the cut", unit, showlegend=True)
+            )
+    return charts
+
+
+def _over_seeds(
+    table: pd.DataFrame, x: str, y: str, policies: Sequence[str], **style: str
+) -> list[Chart]:
+    traces = []
+    for policy, own in table.groupby("policy", sort=False):
+        i, by_x = policies.index(policy), own.groupby(x)[y]
+        places = np.array(list(by_x.groups))
+        middle, low, high = np.transpose([iqm([values.to_numpy(float)]) for _, values in by_x])
+        traces += [line(places, middle, policy, i, **style), band(places, low, high, i)]
+    return traces
 
 
 def interval_chart(

@@ -47,7 +47,7 @@ def _leaks(task: Task) -> list[str]:
             f"Scoring repeats the {shared} training days, which are too few to hold out a week. "
             "Split them with benchmark.scoring_from."
         )
-    elif shared and not scoring.random:
+    elif shared and not scoring.random and not task.equilibrium:  # that is solved for one day
         found.append(
             "Scoring repeats the training days, as every day is the same. "
             "Add options.shocks, or more days of demand."
@@ -98,14 +98,15 @@ def after_playing(results: pd.DataFrame) -> list[str]:
     return found
 
 
-def clarabel_check(results: pd.DataFrame) -> str:
-    """What the comparison with Clarabel found, in words."""
+def clarabel_check(results: pd.DataFrame, checked_days: int | None = None) -> str:
+    """What the comparison with Clarabel found in `results`, over any `checked_days`, in words."""
     if "cost_gap" not in results:
         return ""
     if results.cost_gap.isna().all():
         return "Scoring days were cleared once, with no second answer to compare."
+    days = f"Each scoring day, up to day {checked_days}," if checked_days else "Each scoring day"
     return (
-        "Each scoring day was compared with Clarabel's own answer at full accuracy. The largest "
+        f"{days} was compared with Clarabel's own answer at full accuracy. The largest "
         f"gaps: {results.cost_gap.max():.1e} of the cost, and {results.price_gap.max():.1e} "
         "per MWh in prices that are unique."
     )

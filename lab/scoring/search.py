@@ -26,6 +26,7 @@ APART = 0.15  # restarts differ by this much in some number of the action
 FIRST_RADIUS, SHRINK, RADIUS_LIMITS = 0.1, 0.4, (1e-5, 0.3)
 TREND_SHARE = 0.3  # of the moves go on as recent gains did, which follows a narrow ridge
 BORROWING_ROUNDS = (6, 10)  # these also try the best replies of other days
+TYPICAL_DAYS = 200  # on which a reply to a mixed strategy is sought
 BATCH_NUMBERS = 300_000  # by period and unit: what fits a processor's cache
 SEARCH_NUMBERS = 20_000_000  # in all the actions of the days that are searched together
 
@@ -73,6 +74,15 @@ def payoffs(game: Game, today: Day, joint: Array) -> Array:
     )
 
 
+def played_profits(game: Game, plays: Sequence[PlayedDay]) -> Array:
+    """(days, agents): what was earned on each of the `plays`, in a game without memory."""
+    profit = np.empty((len(plays), len(game.agents)))
+    for days in _alike(plays, _batch_size(game)):
+        today, joint = zip(*(plays[day] for day in days), strict=True)
+        profit[days] = _profits(game, Day.joined(today), np.arange(len(days)), np.array(joint))
+    return profit
+
+
 def constant_actions(game: Game, policy: PolicyLike) -> Array:
     """The joint action, shaped as in `PlayedDay`, of a policy that looks at nothing but the step."""
     lineup = Lineup(game, policy, range(len(game.agents)))
@@ -105,10 +115,7 @@ def best_replies(
         advance: Called with each share of the work as it is done.
     """
     who, seats, rng = np.array(groups), game.seats([0]), np.random.default_rng(0)
-    pairs = max(len(game.roles) // 2, 1)
-    budget = (
-        candidates * pairs * (2 if pairs > 2 else 1)
-    )  # ridges in six numbers take longer to climb
+    budget = _budget(game, candidates)
     played = np.array([play.actions for play in plays])[:, who]
     known = np.stack([played, *(np.broadcast_to(start[who], played.shape) for start in starts)], 2)
     found = Replies(np.empty(played.shape[:2]), np.empty(played.shape))
@@ -122,12 +129,46 @@ def best_replies(
     return found
 
 
+def best_fixed_reply(
+    game: Game,
+    plays: Sequence[PlayedDay],
+    group: Sequence[int],
+    candidates: int = CANDIDATES,
+    starts: Sequence[Array] = (),
+) -> float:
+    """The most that a `group` could have earned over all the `plays`, with one action for them all.
+
+    That is the best reply to a mixed strategy. The other arguments are as in `best_replies`.
+    """
+    who, rng = np.array([group]), np.random.default_rng(0)
+    others = np.delete([play.actions for play in plays], group, axis=1).reshape(len(plays), -1)
+    # Days that are evenly spaced by the others' actions stand for them all, far better than a draw.
+    order = np.lexsort([np.arange(len(plays)), *others.T[::-1]])
+    parts = np.array_split(order, min(TYPICAL_DAYS, len(plays)))
+    typical = [plays[part[len(part) // 2]] for part in parts]
+    own = (play.actions for play in typical[:: max(len(typical) // 5, 1)])
+    known = np.array([*own, *starts])[None, None][:, :, :, group]
+    search = _best_offers if game.grid is None else _best_choices
+    objective = partial(_total_profits, game, typical, who)
+    _, found = search(objective, known, game.seats([0]), _budget(game, candidates), rng, silent)
+    # Only all the days can say what it really earns.
+    tries = np.concatenate([found[:, :, None], known[:, :, known.shape[2] - len(starts) :]], axis=2)
+    return float(_total_profits(game, plays, who, tries).max())
+
+
 def best_deviation(
     game: Game, play: PlayedDay, movers: Sequence[int], candidates: int = CANDIDATES
 ) -> tuple[float, Array]:
     """The movers' highest summed profit with all others as they played, and the actions for it."""
     found = best_replies(game, [play], [movers], candidates)
     return float(found.profit[0, 0]), found.actions[0, 0]
+
+
+def _budget(game: Game, candidates: int) -> int:
+    pairs = max(len(game.roles) // 2, 1)
+    return (
+        candidates * pairs * (2 if pairs > 2 else 1)
+    )  # ridges in six numbers take longer to climb
 
 
 def _alike(plays: Sequence[PlayedDay], most: int) -> list[list[int]]:
@@ -138,8 +179,12 @@ def _alike(plays: Sequence[PlayedDay], most: int) -> list[list[int]]:
     return [days[i : i + most] for days in kinds.values() for i in range(0, len(days), most)]
 
 
+def _batch_size(game: Game) -> int:
+    return int(max(BATCH_NUMBERS // (game.rules["periods"] * len(game.plants.names)), 1))
+
+
 def _batches(game: Game, count: int) -> list[Array]:
-    size = max(BATCH_NUMBERS // (game.rules["periods"] * len(game.plants.names)), 1)
+    size = _batch_size(game)
     return np.split(np.arange(count), range(size, count, size))
 
 
@@ -163,6 +208,15 @@ def _deviation_profits(game: Game, plays: Sequence[PlayedDay], who: Array, tries
         joint[movers] = flat[at]
         profit[at] = _profits(game, days, day, joint)[movers].sum(axis=1)
     return profit.reshape(tries.shape[:-2])
+
+
+def _total_profits(game: Game, plays: Sequence[PlayedDay], who: Array, tries: Array) -> Array:
+    """As `_deviation_profits`, where the `tries` of one day are played on all, and summed."""
+    total = np.zeros(tries.shape[:-2])
+    for days in _alike(plays, max(SEARCH_NUMBERS // tries.size, 1)):
+        repeated = np.repeat(tries, len(days), axis=0)
+        total += _deviation_profits(game, [plays[day] for day in days], who, repeated).sum(axis=0)
+    return total
 
 
 def _best_offers(

@@ -18,7 +18,18 @@ from .own_code import OwnCode
 FORMAT = 1
 ERRORS = "errors.log"
 # Keys that the first release did not have, with their defaults.
-ADDED: tuple[tuple[str, object], ...] = (("scoring_from", None), ("sweep", {}))
+ADDED: dict[str, object] = {
+    **dict.fromkeys(["scoring_from", "scoring_days", "candidates", "equilibrium", "price_cut"]),
+    **dict.fromkeys(["checked_days", "reuse", "most_steps"]),
+    **{
+        "sweep": {},
+        "arguments": {},
+        "mixed": False,
+        "normalise": False,
+        "milestones": [],
+        "panel": [],
+    },
+}
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"
 OUTPUTS = (
     "results.csv",
@@ -42,6 +53,8 @@ TEXT_COLUMNS = (
     "claim",
     "job",
     "base_task",
+    "task_key",
+    "version",
 )
 SHOWN = ("score", "profit", "exploitability", "collusion", "price")
 
@@ -105,11 +118,11 @@ def as_first_released(settings: Any, key: str = "") -> Any:
     if isinstance(settings, list):
         return [as_first_released(item, key) for item in settings]
     if key == "train":
-        kept = {k: v for k, v in settings.items() if (k, v) != ("most_steps", None)}
+        kept = {k: v for k, v in settings.items() if (k, v) not in ADDED.items()}
         return kept | {"myopic": True} if kept.get("myopic", True) is None else kept
     if not isinstance(settings, Mapping) or key not in ("", "benchmark", "tasks", "task"):
         return settings
-    kept = {k: v for k, v in settings.items() if (k, v) not in ADDED}
+    kept = {k: v for k, v in settings.items() if (k, v) not in ADDED.items()}
     if "candidates" in kept and kept["search_days"] is None:
         kept["search_days"] = 3
     return {k: as_first_released(v, k) for k, v in kept.items()}

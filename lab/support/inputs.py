@@ -13,8 +13,8 @@ from ...cases.load import case_names
 from ...core.files import read_bytes
 from ...envs.registry import POLICIES
 
-PATH_KEYS = ("case", "path", "history", "demand", "prices")
-POLICY_KEYS = ("policy", "policies", "extra_policies", "rivals", "day_ahead")
+PATH_KEYS = ("case", "path", "history", "demand", "prices", "reuse")
+POLICY_KEYS = ("policy", "policies", "extra_policies", "rivals", "day_ahead", "panel")
 CODE_KEYS = ("pricing", "env", "reward")
 SUFFIXES = (".csv", ".m", ".nc", ".xlsx", ".xls")
 NAMED = ("case.toml", "agent.json", "weights.npz")

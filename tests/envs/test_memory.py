@@ -236,3 +236,13 @@ def test_solar_six_is_its_scripts_output_and_has_what_it_promises(tmp_path, monk
     )
     assert 0.01 < (prices < 0).mean() < 0.2
     assert (np.diff(gas[15:20], axis=0) > 80 - 1e-6).any(axis=0).mean() > 0.5
+
+
+@pytest.mark.parametrize("env", ["DayAhead-v0", "TwoSettlement-v0", "Spot-v0"])
+def test_an_uncoupled_case_clears_as_if_it_had_no_stores_or_ramps(env):
+    options = {"case": "solar_six", "coupled": False, "start_day": 160, "engine": "compiled"}
+    played = evaluate(env, days=1, **options)
+    assert not played.game.has_memory
+    assert tuple(played.game.agent_names.values()) == gridbid.load_case("solar_six").unit_names
+    gas = played["dispatch"][..., 1].ravel()
+    assert np.abs(np.diff(gas)).max() > 81  # its ramp limit is 80
