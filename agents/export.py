@@ -97,7 +97,8 @@ def spread_of(model: Any) -> list[Layer]:
     if getattr(model, "use_sde", False) or not model.action_space.shape:
         return []
     if isinstance(model, sb3.SAC):
-        return _layers(model, [*_parts(model)[:2], model.policy.actor.log_std])
+        head: Any = model.policy.actor.log_std
+        return _layers(model, [*_parts(model)[:2], head])
     if isinstance(model, sb3.PPO):
         fixed = model.policy.log_std.detach().numpy().copy()
         unused = np.zeros((*model.observation_space.shape, len(fixed)), np.float32)  # type: ignore[misc]

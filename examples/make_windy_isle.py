@@ -32,14 +32,15 @@ for name, column in [("demand", "total"), ("availability", "Wind")]:
 
 files = {
     "case.toml": """version = 1
-description = "A made-up year on one node, where a large battery follows the wind"
+description = "A made-up year on one node, where a battery and a slow plant follow the wind"
 source = "Made up, by examples/make_windy_isle.py."
 offer_floor = 0
 offer_cap = 200
 """,
-    "generators.csv": """name,node,technology,capacity_mw,cost_a,cost_b
-Thermal fleet,Isle,gas,1200,5,0.06
-Wind,Isle,wind,800,0,0
+    "generators.csv": """name,node,technology,capacity_mw,cost_a,cost_b,ramp_mw_per_hour
+Thermal fleet,Isle,gas,1200,5,0.06,
+Slow plant,Isle,coal,60,62,0,15
+Wind,Isle,wind,800,0,0,
 """,
     "storage.csv": """name,node,power_mw,energy_mwh,charge_efficiency,discharge_efficiency,wear_cost
 Battery,Isle,100,200,0.95,0.95,2

@@ -210,7 +210,7 @@ def score(
     on_the_way = trials.Milestones([share * task.train.days_in(game) for share in milestones])
     player, curve = trained(task, policy, seed, on_the_way)
     # These trials come first, as a learner goes on learning from its scoring days.
-    tables, more = {}, {}
+    tables, more = {}, dict[str, float]()
     if panel:
         rivals = {label(rival): _unlabelled(rival) for rival in panel}
         more |= trials.against_panel(task, game, player, rivals, seed, days)
