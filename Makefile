@@ -59,6 +59,7 @@ lint: $(VENV)/installed
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/results.py
 
 # The agents behind rivals="pretrained". Their seed is none of the suite's.
 RIVALS = supply_functions cournot mixed_duopoly storage_duopoly curtailment real_time great_britain

@@ -1,6 +1,7 @@
 """What to train, and each algorithm's tuned settings. This needs no torch."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -43,6 +44,17 @@ WITH_MEMORY: dict[str, dict[str, Any]] = {
     },
 }
 HORIZON_HOURS = 96.0  # over which the discount falls to 1/e
+# These may stand beside an algorithm's own arguments, as in {name="ppo", myopic=true}.
+OF_TRAINING = ("myopic", "shared", "copies", "normalise")
+
+
+def with_arguments(
+    train: dict[str, Any], algorithm: str, arguments: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The `[train]` table `train`, set to an `algorithm`, with a policy's `arguments` laid over it."""
+    ours = {key: value for key, value in arguments.items() if key in OF_TRAINING}
+    its = {key: value for key, value in arguments.items() if key not in OF_TRAINING}
+    return train | ours | {"algorithm": algorithm, algorithm: train[algorithm] | its}
 
 
 class Training(Schema):

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..agents.settings import Training, with_arguments
 from ..core.errors import warn
+from ..core.schema import validate
 from ..core.seeds import generators
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
@@ -63,6 +65,7 @@ def train(config: Config, out: Path | None = None) -> RunFolder:
         days. It can be given as a policy.
     """
     config = _one_market(config)
+    config = _with_its_arguments(config)
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     scoring_days = config.scoring(config, "scoring_days")
@@ -100,6 +103,19 @@ def _one_market(config: Config) -> Config:
     if config.benchmark.sweep:
         warn("Only `gridbid benchmark` plays a sweep. This plays the config's own options.")
     return config.portable()
+
+
+def _with_its_arguments(config: Config) -> Config:
+    """The config with its `arguments` for the algorithm taken into `train`, as in a benchmark."""
+    name, train = config.train.algorithm, config.train
+    own, given = (
+        config.arguments.get(name, {}),
+        getattr(train, name) | train.model_dump(exclude_unset=True),
+    )
+    if overruled := [key for key in own if given.get(key, own[key]) != own[key]]:
+        warn(f"arguments.{name} sets {', '.join(overruled)}, in place of the value under train.")
+    merged = validate(Training, with_arguments(train.model_dump(), name, own), f"arguments.{name}")
+    return config.model_copy(update={"train": merged})
 
 
 def _beside_truthful(

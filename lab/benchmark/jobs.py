@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.actor import Actor
-from ...agents.settings import TUNED
+from ...agents.settings import TUNED, with_arguments
 from ...baselines.constant import BestConstant, Constant
 from ...baselines.roth_erev import RothErev
 from ...core.errors import InputError, one_of
@@ -41,7 +41,6 @@ NOT_FOR_A_JOB = {
     "scoring_days",
     "candidates",
 }
-OF_TRAINING = ("myopic", "shared", "copies", "normalise")
 CROSS_PLAY_PRACTICE = 0.05  # of the training days
 # stable-baselines3 seeds global generators, so two jobs must not share a process at one time.
 ONE_AT_A_TIME = threading.Lock()
@@ -108,11 +107,9 @@ def for_policy(task: Task, spec: PolicySpec) -> Task:
     data["train"] = {key: train[key] for key in ("days", "engine", "most_steps")}
     if is_deep(spec):
         data["train"] = {k: v for k, v in train.items() if k not in TUNED}
-        # Settings of training may stand beside the algorithm's own, as in {name="ppo", myopic=true}.
-        data["train"] |= {k: arguments.pop(k) for k in OF_TRAINING if k in arguments}
         own = task.train.model_copy(update={"algorithm": name, name: {}})
         tuned = own.arguments(task.game(1, "training", engine=task.train.engine))
-        data["train"] |= {"algorithm": name, name: tuned | train[name] | arguments}
+        data["train"] = with_arguments(data["train"] | {name: tuned | train[name]}, name, arguments)
         data["options"] = {"discrete": True} | data["options"] if name == "dqn" else data["options"]
     return validate_task(data)
 

@@ -31,3 +31,8 @@ def test_links_lead_somewhere(page):
 def test_the_pages_have_what_the_games_docstrings_say():
     filled = runpy.run_path(str(ROOT / "docs" / "generate.py"))["filled"]
     assert [name for name, text in TEXTS.items() if filled(text) != text] == [], "Run `make docs`."
+
+
+def test_the_table_of_scores_is_that_of_the_shipped_results():
+    table = runpy.run_path(str(ROOT / "docs" / "results.py"))["table"]()
+    assert table in TEXTS["benchmark.md"], "Run `make docs`."

@@ -2,8 +2,8 @@ import pytest
 
 from helpers import LIBRARIES, ROOT, example_profits
 
-# Some libraries' are in tests/integrations, and the one that makes a case is tested with that case.
-ELSEWHERE = (*LIBRARIES, "minari", "make_solar_six")
+# Some libraries' are in tests/integrations, and those that make a case are tested with that case.
+ELSEWHERE = (*LIBRARIES, "minari", "make_")
 EXAMPLES = sorted(p.stem for p in ROOT.glob("examples/*.py") if not p.stem.startswith(ELSEWHERE))
 
 

@@ -246,3 +246,9 @@ def test_an_uncoupled_case_clears_as_if_it_had_no_stores_or_ramps(env):
     assert tuple(played.game.agent_names.values()) == gridbid.load_case("solar_six").unit_names
     gas = played["dispatch"][..., 1].ravel()
     assert np.abs(np.diff(gas)).max() > 81  # its ramp limit is 80
+
+
+def test_windy_isle_is_its_scripts_output(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples" / "make_windy_isle.py"))
+    assert_same_case(gridbid.load_case(tmp_path), gridbid.load_case("windy_isle"))
