@@ -65,8 +65,10 @@ docs: $(VENV)/installed
 RIVALS = supply_functions cournot mixed_duopoly storage_duopoly curtailment real_time great_britain
 rivals: $(addprefix rival-,$(RIVALS))
 
+ALGORITHM = ppo
+rival-mixed_duopoly: ALGORITHM = sac  # PPO ends at the cap there, and does not mix
 rival-%: $(VENV)/installed
-	$(BIN)/gridbid train suite2 --task $* --set seed=1000 --out runs/rivals/$*
+	$(BIN)/gridbid train suite2 --task $* --set seed=1000 --set train.algorithm=$(ALGORITHM) --out runs/rivals/$*
 	mkdir -p configs/rivals/$* && cp runs/rivals/$*/agent/* configs/rivals/$*
 
 speed: $(VENV)/installed $(INTEGRATIONS)/newest/installed

@@ -20,7 +20,7 @@ def pretrained_tasks() -> list[str]:
 
 
 class Pretrained(Actor):
-    """A small PPO agent that learnt a task of `suite2` in self-play. It needs no torch.
+    """A small deep-RL agent that learnt a task of `suite2` in self-play. It needs no torch.
 
     Args:
         task: The task's name. By default, it is the one with this market's case and spaces.
