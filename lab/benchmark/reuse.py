@@ -12,6 +12,7 @@ from ..support.folder import load_table
 from .tables import ABOUT_A_JOB, JOB_NAMES, MORE_TABLES, FinishedJob
 
 BUILT_IN = Path(configs.__file__).parent / "results"
+NEEDED = ("score", "profit", "exploitability", "regret", "collusion", "price", "balancing_cost")
 
 
 def read_results(source: str) -> list[FinishedJob]:
@@ -25,7 +26,7 @@ def read_results(source: str) -> list[FinishedJob]:
     file = file / "results.csv" if file.is_dir() else file
     if not file.is_file():
         raise InputError(f"reuse: there are no results at {source!r}. {suggest(source, names)}")
-    results = _read(file, [*JOB_NAMES, *ABOUT_A_JOB, "score"], numbers_from="profit")
+    results = _read(file, [*JOB_NAMES, *ABOUT_A_JOB, *NEEDED])
     if (twice := results.duplicated(list(JOB_NAMES))).any():
         raise InputError(
             f"{file}, row {twice.argmax() + 2}: this task, policy and seed came before."
@@ -39,27 +40,21 @@ def read_results(source: str) -> list[FinishedJob]:
     return [_job(row, more) for row in results.to_dict("records")]
 
 
-def _read(file: Path, needed: Sequence[str], numbers_from: str = "") -> pd.DataFrame:
+def _read(file: Path, needed: Sequence[str]) -> pd.DataFrame:
     table = load_table(file)
-    if missing := [name for name in [*needed, numbers_from] if name and name not in table]:
+    if missing := [name for name in needed if name not in table]:
         raise InputError(
             f"{file} has no column {missing[0]!r}. To be reused, results must be as "
             "`gridbid benchmark` writes them today."
         )
-    if numbers_from:  # the columns before it place a task in a sweep
-        table = table[
-            [
-                *JOB_NAMES,
-                *table.loc[:, numbers_from:].columns.drop(list(JOB_NAMES), errors="ignore"),
-            ]
-        ]
-    for name in table.columns.drop(
-        ["task", "policy", "agent", "job", "task_key", "version"], errors="ignore"
-    ):
+    if "base_task" in table:  # the new run places its tasks in a sweep by itself
+        swept = table.loc[:, "base_task":"policy"].columns  # type: ignore[misc]
+        table = table.drop(columns=swept.difference(needed))
+    for name in table.columns.difference(["task", "policy", "agent", *ABOUT_A_JOB]):
         wrong = pd.to_numeric(table[name], errors="coerce").isna()
         if (wrong := wrong & (table[name].notna() | (name == "seed"))).any():
             raise InputError(f"{file}, row {wrong.argmax() + 2}: {name} must be a number.")
-    return table
+    return table.loc[:, table.notna().any() | ~table.columns.str.startswith("Unnamed")]
 
 
 def _job(row: dict[str, Any], more: Mapping[str, Mapping[Any, pd.DataFrame]]) -> FinishedJob:

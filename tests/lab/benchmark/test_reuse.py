@@ -106,3 +106,21 @@ def test_damaged_results_are_refused(damage, message, earlier, tmp_path):
     damage(earlier.table()).to_csv(tmp_path / "mine.csv", index=False)
     with pytest.raises(gridbid.InputError, match=message):
         benchmark(tmp_path / "out", reuse=tmp_path / "mine.csv")
+
+
+def test_columns_may_come_in_any_order(earlier, tmp_path):
+    earlier.table().iloc[:, ::-1].to_csv(tmp_path / "mine.csv", index=False)
+    assert list(benchmark(tmp_path / "out", reuse=tmp_path / "mine.csv").table().score) == list(
+        earlier.table().score
+    )
+
+
+def test_a_sweep_can_be_reused(played, tmp_path):
+    plan = {
+        "policies": ["cap"],
+        "tasks": TASKS[:1],
+        "sweep": {"pricing": ["uniform", "pay_as_bid"]},
+    }
+    first = benchmark(tmp_path / "first", **plan)
+    assert list(benchmark(tmp_path / "again", reuse=first, **plan).table()) == list(first.table())
+    assert len(played) == 4
