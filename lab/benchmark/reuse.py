@@ -48,7 +48,7 @@ def _read(file: Path, needed: Sequence[str]) -> pd.DataFrame:
             "`gridbid benchmark` writes them today."
         )
     if "base_task" in table:  # the new run places its tasks in a sweep by itself
-        swept = table.loc[:, "base_task":"policy"].columns  # type: ignore[misc]
+        swept = table.loc[:, "base_task":"policy"].columns
         table = table.drop(columns=swept.difference(needed))
     for name in table.columns.difference(["task", "policy", "agent", *ABOUT_A_JOB]):
         wrong = pd.to_numeric(table[name], errors="coerce").isna()

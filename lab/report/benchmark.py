@@ -33,8 +33,9 @@ TRUTH_NOTE = (
 )
 CUT_NOTE = (
     "On day 0 the largest agent is forced to cut its mark-up. The charts show the change from the same "
-    "days without the cut. Agents that collude punish it: `cut reply`, the change in the rivals' next "
-    "offer, is then negative, and so is `cut gain`, what the cutter gains over all the days."
+    "days without the cut. The cut reply is the change in its rivals' next offer, and the cut gain is what "
+    "it gains over all the days. Under collusion the cut pays on day 0, and the rivals then punish it. At "
+    "an equilibrium of the single day it loses at once, and gets no reply."
 )
 
 
