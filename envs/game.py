@@ -294,6 +294,10 @@ class Game(ABC):
         """The names in the game of some `agents`. None is all, and "largest" goes by capacity."""
         return self.ownership.select(agents)
 
+    def positions(self, agents: Sequence[str] | str | None) -> list[int]:
+        """The position of each of some `agents`, given as `select` takes them."""
+        return [self.index(agent) for agent in self.select(agents)]
+
     def by_agent(self, values: Array) -> Array:
         """(copies, agents): the sum of (copies, units) `values` over each agent's units."""
         return self.ownership.total(values)

@@ -41,10 +41,6 @@ SEARCH_DAYS = 30  # a longer record is sampled, unless `days` is None
 NO_SCORE = "No agent under study can improve on truthful offers, so there is no score."
 
 
-def _indices(record: Record, agents: Agents) -> list[int]:
-    return [record.game.index(agent) for agent in record.game.select(agents)]
-
-
 def _per_day(record: Record, name: str) -> float:
     """The daily total of an hourly rate, or 0 where the game has no such thing."""
     if name not in record.arrays:
@@ -59,7 +55,7 @@ def _ratio(top: float | Array, bottom: float | Array) -> float:
 
 def profit(record: Record, agents: Agents = None) -> float:
     """The summed profit of `agents` (by default all) in `record`, in money a day."""
-    by_agent = record.game.by_agent(record.profit)[:, _indices(record, agents)]
+    by_agent = record.game.by_agent(record.profit)[:, record.game.positions(agents)]
     return float(by_agent.sum(axis=1).mean() * record.game.rounds_per_day)
 
 
@@ -81,7 +77,7 @@ def markup(record: Record, agents: Agents = None) -> float:
     mark-up is how far it bids below its value. A store that keeps its own charge is left out, as it
     may buy or sell at any price, and has no cost to mark up.
     """
-    units, storage = record.game.slots[_indices(record, agents)], record.game.storage
+    units, storage = record.game.slots[record.game.positions(agents)], record.game.storage
     if storage and storage.by_bidder:
         units = units[units < storage.place.start]
     offer, cost, mw = (
@@ -158,7 +154,7 @@ def shortage_share(record: Record, agents: Agents = None) -> float:
     """The share of the profit from energy of `agents` in `record` that periods with shedding gave."""
     if "period_profit" not in record.arrays:
         return 0.0
-    units = record.game.slots[_indices(record, agents)]
+    units = record.game.slots[record.game.positions(agents)]
     by_period = record["period_profit"][..., units[units >= 0]].sum(axis=-1, dtype=float)
     return _ratio(by_period[record["shed"] > 1e-3].sum(), by_period.sum())
 

@@ -52,11 +52,7 @@ class Milestones:
 
 def largest(task: Task, game: Game) -> int:
     """The position in `game` of the largest agent that `task` studies."""
-    return max(_studied(task, game), key=lambda agent: game.capacity[agent].sum())
-
-
-def _studied(task: Task, game: Game) -> list[int]:
-    return [game.index(agent) for agent in game.select(task.agents)]
+    return max(game.positions(task.agents), key=lambda agent: game.capacity[agent].sum())
 
 
 def against_panel(
@@ -67,7 +63,9 @@ def against_panel(
     for name, rival in panel.items():
         own = as_it_stands(policy) or policy
         match = task.lineup(game, own)
-        match.rivals.overrule(rival, [agent for agent in _studied(task, game) if agent != seat])
+        match.rivals.overrule(
+            rival, [agent for agent in game.positions(task.agents) if agent != seat]
+        )
         played = rounds(started(match, own, seed), days * game.rounds_per_day)
         found[f"against_{name}"] = game.by_agent(np.concatenate([*played]))[:, seat].sum() / days
     return {"panel_profit": float(np.mean([*found.values()]))} | found
@@ -76,7 +74,7 @@ def against_panel(
 def beside_equilibrium(task: Task, run: Record, price: float) -> Rows:
     """For each agent that `task` studies, its profit in `run` and the `price`, with the true ones."""
     assert task.equilibrium
-    game, agents = run.game, _studied(task, run.game)
+    game, agents = run.game, run.game.positions(task.agents)
     profits = game.by_agent(run.profit).mean(axis=0)[agents] * game.rounds_per_day
     true = np.broadcast_to(task.equilibrium.profit, len(agents))
     return [
@@ -98,13 +96,13 @@ def offers_in(run: Record) -> Array:
 
 def bid_quantiles(task: Task, run: Record) -> Rows:
     """The distribution of the offers in `run`, over all the agents that `task` studies."""
-    bids = np.quantile(offers_in(run)[:, _studied(task, run.game)], QUANTILES)
+    bids = np.quantile(offers_in(run)[:, run.game.positions(task.agents)], QUANTILES)
     return [{"quantile": q, "bid": bid} for q, bid in zip(QUANTILES, bids, strict=True)]
 
 
 def require_a_cut(task: Task, game: Game) -> None:
     """Raises `InputError` unless a price cut can be traced in the `game` of `task`."""
-    if len(_studied(task, game)) < 2 or game.rounds_per_day * len(game.steps) > 1:
+    if len(game.positions(task.agents)) < 2 or game.rounds_per_day * len(game.steps) > 1:
         raise InputError("price_cut needs several agents under study, and one step a day.")
     if game.max_cycles <= CUT_DAY + DAYS_AFTER:
         raise InputError(f"price_cut needs episodes of over {CUT_DAY + DAYS_AFTER} days.")
@@ -116,7 +114,7 @@ def after_a_cut(task: Task, game: Game, policy: Policy, seed: int) -> Rows:
     There is a row a day for the agent that is forced, the `cutter`, and for the mean of its `rivals`.
     """
     seat, traces = largest(task, game), {}
-    roles = {"cutter": [seat], "rivals": [i for i in _studied(task, game) if i != seat]}
+    roles = {"cutter": [seat], "rivals": [i for i in game.positions(task.agents) if i != seat]}
     for prefix, share in [("", task.price_cut or 0.0), ("usual_", 0.0)]:
         cutting = _CutsOnce(as_it_stands(policy) or policy, game.agents[seat], share)
         match = task.lineup(game, cutting)

@@ -58,7 +58,7 @@ def _leaks(task: Task) -> list[str]:
 def _never_earning(task: Task, days: int, seed: int) -> list[str]:
     game = task.game(1, "scoring", engine=task.train.engine)
     # Whether a store can earn depends on more than one step, so the probes cannot tell.
-    asked = [i for i in map(game.index, game.select(task.agents)) if not game.seats([i]).stores]
+    asked = [i for i in game.positions(task.agents) if not game.seats([i]).stores]
     if not asked:
         return []
     match = task.lineup(game, "truthful")

@@ -89,7 +89,7 @@ class Gains:
     ) -> None:
         require_unmixed_memory(game, mixed)
         self.game = game = game.quickest()
-        self.chosen = [game.index(agent) for agent in game.select(agents)]
+        self.chosen = game.positions(agents)
         self.alone = [[i] for i in self.chosen]
         self.candidates, self.mixed = whole("candidates", candidates), mixed
         self.starts = [constant_actions(game, one) for one in (*CONSTANT_BASELINES, *constants)]

@@ -56,7 +56,7 @@ def practise(
     rngs = np.random.default_rng(seed).spawn(copies)  # streams that no plain seed gives
     # `best_constant` compares its copies, which is sharpest on the same days.
     match.reset([deepcopy(rngs[0]) for _ in rngs] if isinstance(policy, BestConstant) else rngs)
-    agents = [game.index(agent) for agent in game.select(task.agents)]
+    agents = game.positions(task.agents)
     days = task.train.days_in(game)
     days = min(days, getattr(policy, "memory_days", None) or days)
     keeper = LearningCurve(game, agents, days, advance)
