@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .markets.curtailment import clear_curtailment
     from .markets.day_ahead import Clearing, clear
     from .markets.offers import Offers
+    from .markets.orders import clear_orders
     from .markets.real_time import clear_real_time
 
 __version__ = "0.1.0"
@@ -47,6 +48,7 @@ _MODULES = {
     "cases.formats.folder": ["case_from_tables"],
     "cases.formats.published": ["read_prices"],
     "markets.curtailment": ["clear_curtailment"],
+    "markets.orders": ["clear_orders"],
     "markets.real_time": ["clear_real_time"],
 }
 
@@ -64,6 +66,7 @@ __all__ = [
     "case_from_tables",
     "clear",
     "clear_curtailment",
+    "clear_orders",
     "clear_real_time",
     "export_case",
     "game_class",

@@ -21,10 +21,12 @@ from .components import (
     Links,
     Loads,
     LossBlocks,
+    Requirement,
     Reserve,
     Units,
     ZoneLimits,
     joined,
+    rows_of,
 )
 from .settings import CaseSettings
 from .stores import Stores
@@ -70,6 +72,7 @@ class Case(Frozen):
         cost_changes: The units whose cost varies over time.
         stores: Batteries and other stores of energy.
         actuals: How demand and weather turned out, where the case's own series are forecasts.
+        requirement: The reserve that must be held, by zone and period.
 
     Example:
         >>> import gridbid
@@ -101,6 +104,7 @@ class Case(Frozen):
     cost_changes: CostChanges = field(default_factory=CostChanges)
     stores: Stores = field(default_factory=Stores)
     actuals: Actuals = field(default_factory=Actuals)
+    requirement: Requirement = field(default_factory=Requirement)
 
     def __repr__(self) -> str:
         return (
@@ -146,6 +150,11 @@ class Case(Frozen):
         return self.stores.names
 
     @property
+    def trader_names(self) -> tuple[str, ...]:
+        """The generators' names, then the buyers', then the stores'."""
+        return self.traders.names
+
+    @property
     def zone_names(self) -> tuple[str, ...]:
         """The price zones, in alphabetical order, which is that of every zone axis."""
         return tuple(sorted(set(self.node_zones) - {""}))
@@ -186,6 +195,16 @@ class Case(Frozen):
         return bool(self.stores.names or len(self.ramped))
 
     @cached_property
+    def committable(self) -> Array:
+        """The positions of the units that may stop, under `commitment`."""
+        return np.flatnonzero(self.units.committable)
+
+    @cached_property
+    def committed(self) -> "Case":
+        """The case as it is cleared under `commitment`: see `Units.committed`."""
+        return replace(self, units=self.units.committed())
+
+    @cached_property
     def sides(self) -> Array:
         """(traders,) -1 for each buyer, and otherwise 1."""
         return np.where(np.array(self.kinds) == "buyer", -1.0, 1.0)
@@ -221,6 +240,11 @@ class Case(Frozen):
         return self.settings.shortage_price
 
     @property
+    def reserve_shortage_price(self) -> float:
+        """The price per MW and hour at which a reserve requirement is given up."""
+        return self.settings.reserve_shortage_price or self.shortage_price / 3
+
+    @property
     def extended_features(self) -> list[str]:
         """The optional parts of the grid that this case has, by name."""
         features = {
@@ -229,6 +253,7 @@ class Case(Frozen):
             "security constraints": self.constraints.names,
             "N-1 limits": self.settings.n_minus_1,
             "reserve": self.reserve.names,
+            "a reserve requirement": self.requirement.zones,
             "free disposal": self.settings.free_disposal,
         }
         return [name for name, present in features.items() if present]
@@ -302,6 +327,11 @@ class Case(Frozen):
         change[..., varying.unit] = own
         return change
 
+    def requirement_on(self, days: Array | int) -> Array | None:
+        """(days, periods, requirements) MW of reserve on these `days`, or None if none is required."""
+        mw = self.requirement.mw
+        return mw[np.atleast_1d(days) % len(mw)] if self.requirement.zones else None
+
     def with_daily_shape(self) -> "Case":
         """The case with its single period as the peak of a typical day of 24 hours.
 
@@ -336,7 +366,8 @@ class Case(Frozen):
         """The case with no stores and no ramp limits, so that no period limits the next."""
         free = np.full(len(self.units.names), np.inf)
         units = replace(self.units, ramp_mw_per_hour=free, ramp_down_mw_per_hour=free)
-        return replace(self, units=units, stores=Stores())
+        reserve = rows_of(self.reserve, self.reserve.unit < len(free))
+        return replace(self, units=units, stores=Stores(), reserve=reserve)
 
     def without_hindsight(self) -> "Case":
         """The same market, with each unit's usual size and cost taken from no later day.
@@ -372,6 +403,12 @@ class Case(Frozen):
             InputError: If the case has no such day.
         """
         return day_number(day, self.date(0), self.days, self.name)
+
+    def by_trader(self, values: Array) -> Array:
+        """(..., traders): these (..., units) `values`, with zeros for buyers and stores."""
+        every = np.zeros((*values.shape[:-1], len(self.sides)))
+        every[..., : values.shape[-1]] = values
+        return every
 
     def spread(self, shares: Array) -> Array:
         """Sums `shares`, or any (..., loads) array, over the loads at each node: (..., nodes)."""

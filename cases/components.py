@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, Frozen, no_numbers
+from .generators import Units, fill_in, joined, step_area, step_height
 
 __all__ = [
     "Actuals",
@@ -18,6 +19,7 @@ __all__ = [
     "Links",
     "Loads",
     "LossBlocks",
+    "Requirement",
     "Reserve",
     "Units",
     "ZoneLimits",
@@ -26,105 +28,6 @@ __all__ = [
     "step_area",
     "step_height",
 ]
-
-
-def _fill_in(group: Any, **usual: float) -> None:
-    """Gives the optional columns that a `group` was made without their `usual` values."""
-    for name, value in usual.items():
-        given, count = getattr(group, name), len(group.names)
-        if len(given) != count and np.array_equal(given, np.resize(value, len(given)), True):
-            object.__setattr__(group, name, np.full(count, value))
-
-
-def step_height(output: Array, mw: Array, rise: Array) -> Array:
-    """What the steps of a curve add to the price of the last MW.
-
-    Args:
-        output: (..., units) MW. An output that ends exactly on a step has not climbed it.
-        mw: (..., units, steps) outputs at which the price rises.
-        rise: (..., units, steps) how much it rises, per MWh.
-
-    Returns:
-        (..., units) money per MWh.
-    """
-    return (rise * (np.asarray(output)[..., None] > mw + 1e-6)).sum(axis=-1)
-
-
-def step_area(output: Array, mw: Array, rise: Array) -> Array:
-    """(..., units) money per hour that the steps of a curve add to the cost of `output`.
-
-    It is the integral of `step_height`, and takes the same `mw` and `rise`.
-    """
-    return (rise * np.maximum(np.asarray(output)[..., None] - mw, 0)).sum(axis=-1)
-
-
-@dataclass(frozen=True, eq=False)
-class Units(Frozen):
-    """Generators. An hour at P MW costs `cost_c + cost_a·P + cost_b·P²`, plus any steps.
-
-    Attributes:
-        names: The units' names.
-        node: (units,) positions in the case's nodes.
-        capacity_mw: (units,) installed MW.
-        cost_a: (units,) marginal cost per MWh at no output.
-        cost_b: (units,) money per MW²h. Marginal cost rises by twice this for each MW.
-        availability: (units,) the share of capacity that can run, at its peak where it varies.
-        min_mw: (units,) the least output, which is negative for a unit that can consume.
-        strategic: (units,) whether an agent bids for the unit by default.
-        technology: Each unit's technology, such as "wind", or blank.
-        owner: Each unit's firm, or blank for a unit that stands alone.
-        cost_c: (units,) fixed cost per hour.
-        step_mw: (units, steps) outputs at which marginal cost jumps.
-        step_rise: (units, steps) the jumps per MWh, padded with zeros.
-        ramp_mw_per_hour: (units,) how fast output can rise. By default it is infinite.
-        ramp_down_mw_per_hour: (units,) how fast it can fall. By default NaN, for as fast as it can rise.
-        initial_mw: (units,) the output before the first period. By default NaN, which leaves that free.
-        co2_per_mwh: (units,) tonnes of CO₂. By default 0.
-    """
-
-    names: tuple[str, ...]
-    node: Array
-    capacity_mw: Array
-    cost_a: Array
-    cost_b: Array
-    availability: Array
-    min_mw: Array
-    strategic: Array
-    technology: tuple[str, ...]
-    owner: tuple[str, ...]
-    cost_c: Array
-    step_mw: Array
-    step_rise: Array
-    ramp_mw_per_hour: Array = field(default_factory=no_numbers)
-    ramp_down_mw_per_hour: Array = field(default_factory=no_numbers)
-    initial_mw: Array = field(default_factory=no_numbers)
-    co2_per_mwh: Array = field(default_factory=no_numbers)
-
-    def __post_init__(self) -> None:
-        _fill_in(self, ramp_mw_per_hour=np.inf, initial_mw=np.nan, co2_per_mwh=0.0)
-        _fill_in(self, ramp_down_mw_per_hour=np.nan)
-        super().__post_init__()
-
-    @property
-    def ramps(self) -> Array:
-        """(2, units) MW per hour by which output can rise, and fall."""
-        up, down = self.ramp_mw_per_hour, self.ramp_down_mw_per_hour
-        return np.array([up, np.where(np.isnan(down), up, down)])
-
-    @property
-    def available_mw(self) -> Array:
-        """(units,) installed MW times availability."""
-        return self.capacity_mw * self.availability
-
-    def cost(self, output: Array) -> Array:
-        """(..., units) true cost per hour of an `output` of (..., units) MW."""
-        line = self.cost_c + (self.cost_a + self.cost_b * output) * output
-        return line + step_area(output, self.step_mw, self.step_rise)
-
-    def marginal_cost(self, output: Array) -> Array:
-        """(..., units) true cost per MWh of the last MW of an `output` of (..., units) MW."""
-        line = self.cost_a + 2 * self.cost_b * output
-        return line + step_height(output, self.step_mw, self.step_rise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,26 +138,6 @@ def rows_of(group: Rows, rows: Array) -> Rows:
     return type(group)(**{f.name: take(getattr(group, f.name)) for f in fields(group)})  # type: ignore[arg-type]
 
 
-def joined(first: Units, second: Units) -> Units:
-    """The `first` units, then the `second`, as one table. Those with fewer steps are padded."""
-    steps = max(first.step_mw.shape[1], second.step_mw.shape[1])
-
-    def column(units: Units, name: str) -> Any:
-        values = getattr(units, name)
-        if np.ndim(values) < 2:
-            return values
-        # A padded step has no rise, and stands on the last real one.
-        mode: Any = "edge" if name == "step_mw" and values.size else "constant"
-        return np.pad(values, [(0, 0), (0, steps - values.shape[1])], mode)
-
-    pairs = {f.name: (column(first, f.name), column(second, f.name)) for f in fields(Units)}
-    columns: dict[str, Any] = {
-        name: a + b if isinstance(a, tuple) else np.concatenate([a, b])
-        for name, (a, b) in pairs.items()
-    }
-    return Units(**columns)
-
-
 def _no_indices() -> Array:
     return np.zeros(0, int)
 
@@ -348,7 +231,7 @@ class Links(Frozen):
     cost_c: Array = field(default_factory=no_numbers)
 
     def __post_init__(self) -> None:
-        _fill_in(self, efficiency=1.0, cost=0.0, cost_b=0.0, cost_c=0.0)
+        fill_in(self, efficiency=1.0, cost=0.0, cost_b=0.0, cost_c=0.0)
         super().__post_init__()
 
 
@@ -401,12 +284,12 @@ class Constraints(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Reserve(Frozen):
-    """Offers of reserve. One from a unit shares that unit's capacity with its energy.
+    """Offers of reserve. One from a unit or a store shares its capacity with its energy.
 
     Attributes:
         names: The offers' names.
         node: (offers,) positions in the case's nodes.
-        unit: (offers,) positions in the case's units, or -1 for an offer from no unit.
+        unit: (offers,) positions in the case's traders, or -1 for an offer from none of them.
         mw: (offers,) the most that each can hold.
         price: (offers,) money for each MW that is held for an hour.
     """
@@ -416,3 +299,16 @@ class Reserve(Frozen):
     unit: Array = field(default_factory=_no_indices)
     mw: Array = field(default_factory=no_numbers)
     price: Array = field(default_factory=no_numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement(Frozen):
+    """The reserve that the operator must hold.
+
+    Attributes:
+        zones: The zone of each requirement, or blank for the whole grid.
+        mw: (days or 1, periods, requirements).
+    """
+
+    zones: tuple[str, ...] = ()
+    mw: Array = field(default_factory=lambda: np.zeros((1, 1, 0)))

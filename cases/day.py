@@ -84,12 +84,15 @@ class GridDay(Day):
         actual_levels: As demand turns out, or None if the forecast is right.
         actual_capacity: Likewise.
         cost_change: (copies, periods, traders) per MWh on top of the usual costs, or None.
+        required: (copies, periods, requirements) MW of reserve, or None.
         elapsed: (copies,) days or rounds since the episode began. It and the rest are None in a
             game with no memory.
         stored: (copies, stores) MWh at the start.
         output: (copies, units) MW in the period before, or NaN where that is free.
         past_prices: (copies, a day's periods, stores) the latest prices at the stores' nodes,
             if they keep their own charge.
+        hours_on: (copies, units) as in `State`, under commitment.
+        scheduled: (copies, units) in `Spot-v0`, what the schedule advises a committable unit.
     """
 
     day: Array
@@ -102,6 +105,9 @@ class GridDay(Day):
     stored: Array | None = None
     output: Array | None = None
     past_prices: Array | None = None
+    required: Array | None = None
+    hours_on: Array | None = None
+    scheduled: Array | None = None
 
     @property
     def actual(self) -> tuple[Array, Array]:

@@ -228,6 +228,7 @@ class Scenario:
             levels *= self.wobble[:, ahead, :, None]
         capacity = self.case.trader_capacity_on(day)
         today = GridDay(day, levels, capacity, cost_change=self.case.cost_change_on(day))
+        today.required = self.case.requirement_on(day)
         if periods := self.actual_periods:
             real, today.actual_capacity = self.case.actual_on(day, periods)
             today.actual_levels = real[..., self.series]

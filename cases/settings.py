@@ -44,6 +44,11 @@ class CaseSettings(Spelling):
     """
     shortage_price: float = Field(3000, gt=0, le=1e6)
     """The price per MWh at which demand is shed."""
+    reserve_shortage_price: float | None = Field(None, gt=0, le=1e6)
+    """The price per MW and hour at which a reserve requirement is given up. By default a third of
+    the shortage price, so that reserve goes before load."""
+    reserve_hours: float = Field(1.0, gt=0, le=24)
+    """How long a store's charge must be able to sustain its reserve."""
     year: int = Field(2012, ge=1900, le=2200)
     """The year whose calendar demand_profiles.csv is laid on."""
     noise: Noise | None = None

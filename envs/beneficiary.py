@@ -11,6 +11,7 @@ from ..cases.day import Day, GridDay
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.schema import Names, validate
+from ..markets.auction import energy_only
 from ..markets.beneficiary import Counterfactual, Replacement, TwoSolves, allocate, counted
 from ..markets.day_ahead import clear
 from .day_ahead import DayAhead, DayAheadOptions
@@ -80,6 +81,7 @@ class BeneficiaryPays(DayAhead):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o, case = self.options, self.case
+        energy_only(name, case, bool(self.rule))
         circuits = case.branch_names + case.links.names
         if o.congestion != "nodal" or not circuits:
             raise InputError(

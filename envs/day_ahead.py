@@ -1,82 +1,37 @@
 """`DayAhead-v0`: generators offer into a day-ahead auction, once a day."""
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from ..cases.case import Case
 from ..cases.day import Day, GridDay
 from ..cases.load import load_grid
-from ..cases.scenario import Scenario, Shock, Surprises
+from ..cases.scenario import Scenario, Surprises
 from ..core.arrays import Array, period_mean
 from ..core.errors import InputError, warn
-from ..markets.day_ahead import Clearing, DayAheadAuction
+from ..markets.auction import NO_EXTRAS, DayAheadAuction, Extras
+from ..markets.clearing import Clearing
+from ..markets.commitment import commitment_rule
 from ..markets.offers import Offers, truthful
 from .display.detail import day_ahead_detail
 from .game import Game, Holdings, Outcome
 from .memory import GridMemory, state_on, worth_on
-from .options import FirstDay, GameOptions, LastDay, Weeks
+from .options import DayAheadOptions, GameOptions
 from .spaces.bids import DAY_AHEAD, BidPart, Market
+from .spaces.commitment import CommitmentBids
 from .spaces.grid_fields import grid_fields, write_day, write_plants, write_results
 from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
+from .spaces.reserve import ReserveBids
 from .spaces.seats import Seats
 from .spaces.storage import StoreBids
 from .spaces.supply import SupplyCurves
 
 __all__ = ["DayAhead", "DayAheadOptions"]
-
-
-class DayAheadOptions(GameOptions):
-    """The options of `DayAhead-v0`, which every game on a grid takes."""
-
-    case: Any = "six_node"
-    """A built-in name, a path or a loaded case."""
-    congestion: str = "nodal"
-    """Or `"redispatch"`, which ignores line limits in the day-ahead market, or `"zonal"`, which
-    gives each zone one price."""
-    pricing: str = "uniform"
-    """Or `"pay_as_bid"`, `"pay_as_curve"`, a rule that you registered, or `"module:function"`."""
-    per_period: bool = False
-    """An offer for each period, in place of one for the day."""
-    withholding: bool = False
-    """Units may hold back capacity."""
-    blocks: int | None = Field(None, ge=2, le=50)
-    """Offers have this many blocks, in place of a straight line."""
-    demand: Path | None = None
-    """A file of total demand in MW, in place of the case's."""
-    offer_floor: float | None = None
-    """The lowest offer per MWh, in place of the case's."""
-    offer_cap: float | None = None
-    """The highest offer per MWh, in place of the case's."""
-    shocks: tuple[Shock, ...] = ()
-    """Random changes of demand, and outages, as `gridbid.Shock`s or dicts of their fields."""
-    constraints: Any = None
-    """A function that takes the cvxpy model, and returns more constraints."""
-    noise: bool = True
-    """Add the case's demand noise, if it has any."""
-    weeks: Weeks = "all"
-    start_day: int | dt.date | None = None
-    """The date or number of each episode's first day. By default it is drawn at random."""
-    first_day: FirstDay = None
-    last_day: LastDay = None
-    action: Literal["slope", "intercept", "flat", "quantity"] | None = None
-    """Narrows a day-ahead offer to one number."""
-    column: str | None = None
-    """Where the file of `demand` has several series: any part of the name that only one of them has."""
-    storage: str = "operator"
-    """Or `"bidder"`: who keeps the stores' charge. The operator clears a day at once."""
-    carbon_price: float = 0.0
-    """Money per tonne of CO₂, which adds to the true costs."""
-    coupled: bool = True
-    """If false, the case's stores and ramp limits are left out. Each period then clears alone, which
-    is far faster."""
 
 
 class DayAhead(Game):
@@ -103,6 +58,8 @@ class DayAhead(Game):
     - A strategic buyer has the same numbers, for its first MW and its last. Zero is its true value,
       and they are mirrored: 1 bids the floor, so a positive action asks for more on either side.
     - A [store](storage.md#bids) has the same numbers, for charging and for discharging.
+    - `commitment=` adds [two numbers](commitment.md#bids), for a start and for an hour of running,
+      unless there is an `action=`. Then `reserve_bids=True` adds [one](reserve.md#bids) for reserve.
     - `discrete=n` gives `Discrete(n²)`: n mark-ups times n slopes, with 0 truthful. Withholding
       multiplies that by 4. With `action=` it is `Discrete(n)`.
     - With firms, the numbers repeat for each unit of the largest firm, and smaller firms' spare
@@ -130,6 +87,8 @@ class DayAhead(Game):
     | `buyer` | 1 | A flag, only where the case has buyers |
     | `store`, `energy`, `efficiency`, `stored` | 1, 1, 2, 1 | Only where the case has stores |
     | `value`, `spread` | 1, 1 | Only where those keep their own charge |
+    | `committable` and others | | Only under [commitment](commitment.md#bids) |
+    | `reserve_required` and others | | Only where the case requires [reserve](reserve.md#bids) |
     | `step` | 1 | The step of the day: always 0 here |
 
     `state()` has these fields for every unit, strategic or not. A buyer's `cost` is its marginal
@@ -149,13 +108,18 @@ class DayAhead(Game):
     Options: ClassVar[type[GameOptions]] = DayAheadOptions
     info_keys: tuple[str, ...] = ("energy", "price", "system_price", "shed")
     remembered: tuple[str, ...] = ("demand", "price", "dispatch", "offer", "profit")
+    by_period = False  # whether it has a step for each period
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o = self.options
         self.source = load_grid(o.case, o.demand, o.column).with_daily_shape()
         self.source = self.source if o.coupled else self.source.uncoupled()
-        self.case = case = self._as_played(self.source.with_carbon_price(o.carbon_price))
+        case = self.source.with_carbon_price(o.carbon_price)
+        self.rule = commitment_rule(
+            case, o.commitment, o.commitment_prices, o.commitment_gap, o.time_limit, self.by_period
+        )
+        self.case = case = self._as_played(case.committed if self.rule else case)
         units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
         start, first, last = (
@@ -165,10 +129,8 @@ class DayAhead(Game):
         self.scenario = Scenario(
             case, o.shocks, self._surprises(), o.noise, start, o.weeks, first, last
         )
-        shares = self.scenario.shares
-        self.auction = DayAheadAuction(
-            case, o.congestion, o.pricing, o.engine, shares, self._most(), o.constraints, o.storage
-        )
+        settings = o.congestion, o.pricing, o.engine, self.scenario.shares, self._most()
+        self.auction = DayAheadAuction(case, *settings, o.constraints, o.storage, self.rule)
         self.supply = SupplyCurves(
             units, self.floor, self.cap, o.blocks, o.withholding, o.action, case.sides
         )
@@ -176,12 +138,15 @@ class DayAhead(Game):
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = self.step_periods * case.period_hours
         by_bidder = o.storage == "bidder" and bool(case.stores.names)
-        self.has_memory = by_bidder or len(case.ramped) > 0
+        self.has_memory = by_bidder or len(case.ramped) > 0 or bool(self.rule)
+        self.needs_highs = bool(self.rule) and not self.by_period
         if case.stores.names:
             # A store that keeps its own charge must be able to wait for a negative price.
             floor = -self.price_scale if by_bidder and self.floor >= 0 else self.floor
             self.storage = StoreBids(case.stores, case.of_stores, by_bidder, floor, self.cap)
-        self.memory = GridMemory(case, self.storage)
+        self.memory = GridMemory(case, self.storage, bool(self.rule))
+        self.side_markets = self._side_markets()
+        self.info_keys += tuple(key for own in self.side_markets for key in own.info_keys)
         selling = self.size * (np.array(case.kinds) == "")
         typical_price = max(float(np.average(sum(self.cost_ends) / 2, weights=selling)), 1.0)
         self.set_up(
@@ -228,6 +193,20 @@ class DayAhead(Game):
         """The most MW that each trader ever offers in the first auction, if not what is available."""
         return None
 
+    def _side_markets(self) -> list[CommitmentBids | ReserveBids]:
+        """What is bid for besides energy."""
+        o, case = self.options, self.case
+        if o.reserve_bids and not case.requirement.zones:
+            raise InputError(
+                f"reserve_bids needs a table reserve_requirement, and {case.name} has none."
+            )
+        found: list[CommitmentBids | ReserveBids] = []
+        if self.rule:
+            found.append(CommitmentBids(case, self.rule, self.cap, bool(o.action)))
+        if case.requirement.zones:
+            found.append(ReserveBids(case, self.cap, o.reserve_bids, self.step_periods))
+        return found
+
     def _offer_limits(self) -> tuple[float, float]:
         o, case = self.options, self.case
         floor = case.offer_floor if o.offer_floor is None else o.offer_floor
@@ -257,14 +236,18 @@ class DayAhead(Game):
 
     def bid_parts(self) -> list[dict[str, BidPart]]:
         """For each step of a day, the parts of a bid that it reads. Override it to change the action."""
-        return [self.supply.parts()]
+        more = {name: part for own in self.side_markets for name, part in own.parts().items()}
+        return [self.supply.parts() | more]
 
     def observation_fields(self) -> dict[str, ObservationField]:
         """What each unit observes. Override it to add a field, and write that in `publish`."""
         case, price = self.case, self.price_scale
         demand = float(case.units.capacity_mw.sum()) if self._looks_back(case) else None
         fields = grid_fields(case, self.size, price, demand, self.step_periods)
-        return fields | self.storage.fields(price) if self.storage else fields
+        fields |= self.storage.fields(price) if self.storage else {}
+        for own in self.side_markets:
+            fields |= own.fields(self.size, price)
+        return fields
 
     def start_episode(self, seeded: bool) -> None:
         self.scenario.start(self.rngs)
@@ -274,6 +257,8 @@ class DayAhead(Game):
         write_plants(self.observed, self.supply)
         if self.storage:
             self.storage.write_plants(self.observed)
+        for own in self.side_markets:
+            own.write_plants(self.observed)
 
     def next_day(self) -> Day:
         today = self.scenario.next_day()
@@ -281,15 +266,15 @@ class DayAhead(Game):
         return self._remembering(today)
 
     def _remembering(self, today: GridDay) -> Day:
-        """`today`, with the state that it begins in, which stores observe."""
-        if not self.has_memory:
-            return today
-        if self.outcome:
+        """`today`, with the state that it begins in, which stores and committable units observe."""
+        if self.has_memory and self.outcome:
             today = GridDay.of(self.carry(self.outcome, today))
-        else:
+        elif self.has_memory:
             past = self._opening_prices(today) if self.memory.by_bidder else None
             today = self.memory.opened(today, past)
         self.memory.write(self.observed, today)
+        for own in self.side_markets:
+            own.write_day(self.observed, today)
         return today
 
     def _opening_prices(self, today: GridDay) -> Array:
@@ -350,26 +335,39 @@ class DayAhead(Game):
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today = GridDay.of(today)
         offers = self.at_costs_of(today, self.make_offers(today, values))
+        extras = NO_EXTRAS
+        for own in self.side_markets:
+            extras = own.extras(extras, today, values)
         cleared = self.auction.clear(
-            offers, today.levels, today.cost_change, state_on(today), today.capacity
+            offers, today.levels, today.cost_change, state_on(today), today.capacity, extras=extras
         )
         return Outcome(today, cleared.daily_surplus, cleared)
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
         cleared: Clearing = outcome.result
         write_results(self.observed, cleared, outcome.profit, self.size)
-        return {
-            "energy": self.by_agent(cleared.daily_traded * self.case.sides),
-            "price": self.agent_mean(cleared.mean_trader_prices),
-            "system_price": period_mean(cleared.solved.system_price),
-            "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
+        more = {
+            key: self.by_agent(values)
+            for own in self.side_markets
+            for key, values in own.publish(self.observed, cleared).items()
         }
+        return (
+            more
+            | ({"gap": cleared.gap[:, None]} if self.rule else {})
+            | {
+                "energy": self.by_agent(cleared.daily_traded * self.case.sides),
+                "price": self.agent_mean(cleared.mean_trader_prices),
+                "system_price": period_mean(cleared.solved.system_price),
+                "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True)
+                * self.case.period_hours,
+            }
+        )
 
     def _auction(self, congestion: str, constraints: Any) -> DayAheadAuction:
         engine, scenario = self.options.engine, self.scenario
-        return DayAheadAuction(
-            self.case, congestion, "uniform", engine, scenario.shares, scenario.most, constraints
-        )
+        best = self.rule and self.rule._replace(way="optimal", prices="fixed")
+        settings = congestion, "uniform", engine, scenario.shares, scenario.most
+        return DayAheadAuction(self.case, *settings, constraints, rule=best)
 
     @cached_property
     def _idle(self) -> DayAheadAuction:
@@ -377,8 +375,8 @@ class DayAhead(Game):
 
     @cached_property
     def _planner(self) -> DayAheadAuction:
-        """What finds the best dispatch: an operator that keeps the stores' charge."""
-        return self.auction if self.options.storage == "operator" else self._idle
+        """What finds the best dispatch: an operator that keeps the stores' charge, and commits at best."""
+        return self.auction if self.options.storage == "operator" and not self.rule else self._idle
 
     def _conditions(self, today: GridDay) -> tuple[Array, Array]:
         """The demand and the capacity that the day's last auction faces."""
@@ -389,7 +387,9 @@ class DayAhead(Game):
         today, case = GridDay.of(today), self.case
         (levels, capacity), change = self._conditions(today), today.cost_change
         offers = truthful(case, capacity, change)
-        best = self._planner.clear(offers, levels, change, state_on(today), final=final)
+        best = self._planner.clear(
+            offers, levels, change, state_on(today), None, final, Extras(today.required)
+        )
         return best.cost + best.reserve_cost + case.shortage_price * best.solved.total_shed
 
     def least_costs(self, days: Sequence[Day], outcome: Outcome) -> Array:

@@ -62,7 +62,7 @@ class Holdings(NamedTuple):
     Attributes:
         gained: The MWh that a store has more than before.
         level: From 0 to 1, how full a store is, or how high the output of a unit with a ramp limit.
-            It is NaN for the others.
+            A committable unit is below a half just if it is off. It is NaN for the others.
         price: The mean price per MWh at a store's node, or NaN if there was none.
     """
 
@@ -109,6 +109,7 @@ class Game(ABC):
         outcome: The last step's outcome, or None after a reset.
         has_memory: Whether what agents do changes what they can earn on later days or rounds. Such
             a game gives each day an `elapsed`, and fills in `carry` and `holdings`.
+        needs_highs: Whether each auction is a search over whole numbers, and so slow on any engine.
         storage: How its stores bid, or None if it has none.
         remembered: The observation fields of which `past_days` keeps a history.
     """
@@ -122,6 +123,7 @@ class Game(ABC):
     case: Any
     operators: Sequence[Any] = ()  # what clears its auctions
     has_memory = False
+    needs_highs = False
     storage: StoreBids | None = None
     remembered: tuple[str, ...] = ()
 

@@ -1,14 +1,16 @@
-"""The options that every game takes."""
+"""The options that every game takes, and those of every game on a grid."""
 
 import datetime as dt
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..cases.scenario import Shock
 from ..core.limits import MAX_PAST_DAYS, MAX_THREADS
 from ..core.schema import Names, Schema
 
-__all__ = ["GameOptions"]
+__all__ = ["DayAheadOptions", "GameOptions"]
 
 # For the games that follow a calendar.
 Weeks = Annotated[
@@ -52,3 +54,60 @@ class GameOptions(Schema):
     reward: Any = None
     """A function of profit in money, or `"module:function"`, that [stands in for
     profit](libraries.md#your-own-reward) in the reward."""
+
+
+class DayAheadOptions(GameOptions):
+    """The options of `DayAhead-v0`, which every game on a grid takes."""
+
+    case: Any = "six_node"
+    """A built-in name, a path or a loaded case."""
+    congestion: str = "nodal"
+    """Or `"redispatch"`, which ignores line limits in the day-ahead market, or `"zonal"`, which
+    gives each zone one price."""
+    pricing: str = "uniform"
+    """Or `"pay_as_bid"`, `"pay_as_curve"`, a rule that you registered, or `"module:function"`."""
+    per_period: bool = False
+    """An offer for each period, in place of one for the day."""
+    withholding: bool = False
+    """Units may hold back capacity."""
+    blocks: int | None = Field(None, ge=2, le=50)
+    """Offers have this many blocks, in place of a straight line."""
+    demand: Path | None = None
+    """A file of total demand in MW, in place of the case's."""
+    offer_floor: float | None = None
+    """The lowest offer per MWh, in place of the case's."""
+    offer_cap: float | None = None
+    """The highest offer per MWh, in place of the case's."""
+    shocks: tuple[Shock, ...] = ()
+    """Random changes of demand, and outages, as `gridbid.Shock`s or dicts of their fields."""
+    constraints: Any = None
+    """A function that takes the cvxpy model, and returns more constraints."""
+    noise: bool = True
+    """Add the case's demand noise, if it has any."""
+    weeks: Weeks = "all"
+    start_day: int | dt.date | None = None
+    """The date or number of each episode's first day. By default it is drawn at random."""
+    first_day: FirstDay = None
+    last_day: LastDay = None
+    action: Literal["slope", "intercept", "flat", "quantity"] | None = None
+    """Narrows a day-ahead offer to one number."""
+    column: str | None = None
+    """Where the file of `demand` has several series: any part of the name that only one of them has."""
+    storage: str = "operator"
+    """Or `"bidder"`: who keeps the stores' charge. The operator clears a day at once."""
+    carbon_price: float = 0.0
+    """Money per tonne of CO₂, which adds to the true costs."""
+    coupled: bool = True
+    """If false, the case's stores and ramp limits are left out. Each period then clears alone, which
+    is far faster."""
+    commitment: bool | str | None = None
+    """How [committable units](commitment.md) are switched: `"optimal"`, `"rounded"`, or `"blocks"` for
+    whole days under the European rule. By default all units run."""
+    commitment_prices: str = "fixed"
+    """Or `"relaxed"`: the prices with that choice fixed, or those of its relaxation."""
+    commitment_gap: float | None = None
+    """The share of the cost within which the search may stop: by default 0.001, or 0 in a small case."""
+    time_limit: float | None = None
+    """The seconds that a day's search may take, by default 60. If it stops there, it warns."""
+    reserve_bids: bool = False
+    """Agents set the price of their [reserve](reserve.md), in a case that has a requirement."""

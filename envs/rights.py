@@ -155,7 +155,7 @@ class TransmissionRights(DayAhead):
             self.observed.write("right", today.rights[:, None])
             self.observed.write("right_price", today.right_prices[:, None])
             rights["rights_payment"] = self.by_agent(outcome.profit)
-            return dict.fromkeys(DayAhead.info_keys, np.zeros((self.copies, 1))) | rights
+            return dict.fromkeys(self.info_keys, np.zeros((self.copies, 1))) | rights
         today = PaidRightsDay.of(today)
         self.observed.write("right_value", today.right_values[:, None])
         rights["rights_payment"] = self.by_agent(today.rights_payment)

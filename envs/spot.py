@@ -15,6 +15,7 @@ from ..markets.day_ahead import Clearing
 from .day_ahead import DayAhead, DayAheadOptions
 from .game import Outcome
 from .options import GameOptions
+from .spaces.commitment import schedule
 from .spaces.grid_fields import write_clock, write_day
 from .spaces.observations import ObservationField
 
@@ -22,7 +23,7 @@ __all__ = ["Spot", "SpotOptions"]
 
 # The fields of forecasts, and the words in a technology that count towards each.
 WEATHER = {"wind_ahead": ("wind",), "sun_ahead": ("solar", "pv", "sun")}
-BY_PERIOD = ("levels", "capacity", "cost_change")
+BY_PERIOD = ("levels", "capacity", "cost_change", "required")
 
 
 class SpotOptions(DayAheadOptions):
@@ -32,6 +33,8 @@ class SpotOptions(DayAheadOptions):
     """A built-in name, a path or a loaded case."""
     storage: Literal["bidder"] = "bidder"
     """Stores always keep their own charge here."""
+    commitment: bool | str | None = None
+    """`"self"` lets each committable unit [decide when to run](commitment.md#self-commitment)."""
     real_time: bool = False
     """Play the case's actual series, at their own resolution. The forecasts stay the day-ahead ones."""
 
@@ -44,6 +47,7 @@ class Spot(DayAhead):
     As in `DayAhead-v0`, for the coming period. The market cuts an offer to what the unit can reach
     from its last output, and what it cannot ramp down must run. A store's two numbers move the
     price below which it buys, and that above which it sells: see [its bids](storage.md#bids).
+    `commitment="self"` adds a number that [starts or stops](commitment.md#self-commitment) a unit.
 
     ## Observation
 
@@ -70,6 +74,7 @@ class Spot(DayAhead):
 
     Options: ClassVar[type[GameOptions]] = SpotOptions
     episode_days = 7
+    by_period = True
     remembered = ("demand", "price", "dispatch")
 
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
@@ -142,6 +147,8 @@ class Spot(DayAhead):
         if period == 0:
             self._day, self._tomorrow = self._tomorrow, self.scenario.next_day()
             self._ahead = self._forecasts(self._day, self._tomorrow)
+            if self.rule:
+                self._schedule = self._scheduled(self._day, self._tomorrow)
         write_clock(self.observed, period, self.rounds_per_day)
         planned, rest = divmod(period * periods, self.rounds_per_day)
         forecast = _period_of(self._day, planned)
@@ -152,6 +159,8 @@ class Spot(DayAhead):
         if self.options.real_time:
             levels, capacity = (values[:, period : period + 1] for values in self._day.actual)
             forecast = replace(forecast, levels=levels, capacity=capacity)
+        if self.rule:
+            forecast.scheduled = self._schedule[:, planned]
         forecast["period"] = np.full(self.copies, period)
         return self._remembering(forecast)
 
@@ -165,6 +174,17 @@ class Spot(DayAhead):
         for name, own in self._weather.items():
             found[name] = np.hstack([day.capacity @ own for day in days])
         return found
+
+    def _scheduled(self, *days: GridDay) -> Array:
+        """The first day's `schedule`, from the forecasts of both `days`. Reserve counts as demand."""
+        plans = []
+        for day in days:
+            levels, demand = day.levels, day.levels @ self.scenario.shares.sum(axis=1)
+            if day.required is not None:
+                levels = levels * (1 + day.required.sum(axis=-1) / np.maximum(demand, 1))[..., None]
+            plans.append(self._idle.idle(levels, day.capacity, day.cost_change).traded)
+        hours = self.source.period_hours
+        return schedule(self.case, np.concatenate(plans, axis=1), hours)
 
     def publish(self, outcome: Outcome, step: int) -> dict[str, Array]:
         cleared: Clearing = outcome.result
@@ -186,9 +206,13 @@ class Spot(DayAhead):
 
 
 def _period_of(day: GridDay, period: int) -> GridDay:
-    now, change = slice(period, period + 1), day.cost_change
-    change = None if change is None else in_period(change, now)
-    return GridDay(day.day, day.levels[:, now], in_period(day.capacity, now), cost_change=change)
+    now = slice(period, period + 1)
+    own = {
+        name: in_period(values, now)
+        for name in BY_PERIOD
+        if (values := getattr(day, name)) is not None
+    }
+    return GridDay(day.day, **own, extra={})
 
 
 def _weather_of(case: Case) -> Mapping[str, Array]:

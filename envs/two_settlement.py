@@ -10,6 +10,7 @@ import numpy as np
 from ..cases.day import Day, GridDay
 from ..cases.scenario import ForecastError, Shock, Surprises
 from ..core.arrays import Array
+from ..markets.auction import energy_only
 from ..markets.day_ahead import Clearing, DayAheadAuction
 from ..markets.offers import Offers
 from ..markets.real_time import RealTimeAuction, Redispatch, truthful_dec
@@ -134,6 +135,7 @@ class TwoSettlement(DayAhead):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o, scenario = self.options, self.scenario
+        energy_only(name, self.case, bool(self.rule))
         self.rules["real_time_pricing"] = pricing = o.real_time_pricing or o.pricing
         self.balancing = RealTimeAuction(
             self.case,

@@ -25,13 +25,16 @@ __all__ = [
     "emissions",
     "exploitability",
     "foresight_share",
+    "make_whole",
     "markup",
     "price",
     "profit",
+    "reserve_revenue",
     "score",
     "search",
     "shed",
     "shortage_share",
+    "starts",
     "summary",
     "welfare",
 ]
@@ -46,7 +49,7 @@ def _per_day(record: Record, name: str) -> float:
     if name not in record.arrays:
         return 0.0
     hours = record.game.rules["period_hours"] * record.game.rounds_per_day
-    return float(record[name].sum(axis=1).mean(dtype=float) * hours)
+    return float(record[name].sum(dtype=float) / len(record[name]) * hours)
 
 
 def _ratio(top: float | Array, bottom: float | Array) -> float:
@@ -104,6 +107,21 @@ def shed(record: Record) -> float:
 def emissions(record: Record) -> float:
     """The CO₂ that the generators in `record` emit, in tonnes a day."""
     return _per_day(record, "emissions")
+
+
+def make_whole(record: Record) -> float:
+    """What all the units in `record` are paid to cover losses on their offers, in money a day."""
+    return _per_day(record, "make_whole")
+
+
+def starts(record: Record) -> float:
+    """How many starts the units in `record` make in a day."""
+    return _per_day(record, "starts") / float(record.game.rules["period_hours"])
+
+
+def reserve_revenue(record: Record) -> float:
+    """What all the traders in `record` are paid for required reserve, in money a day."""
+    return _per_day(record, "reserve_revenue")
 
 
 def foresight_share(record: Record) -> float:
@@ -269,13 +287,17 @@ def summary(record: Record, agents: Agents = None) -> dict[str, float]:
     """Eight measures of `record` that need no search, by the names of their functions.
 
     `profit` and `markup` are those of `agents`, by default all. `price`, `consumer_cost`,
-    `efficiency`, `balancing_cost`, `shed` and `welfare` are the whole market's. It adds `emissions`
-    where the case has any, and `foresight_share` in `Arbitrage-v0`.
+    `efficiency`, `balancing_cost`, `shed` and `welfare` are the whole market's. It adds `emissions`,
+    `make_whole`, `starts` and `reserve_revenue` where the game has them, and `foresight_share` in
+    `Arbitrage-v0`. If a search for the commitment reached its time limit, `timeout_gap` is the
+    largest gap at which one did.
     """
+    optional = (emissions, make_whole, starts, reserve_revenue)
+    more = {own.__name__: own(record) for own in optional if own.__name__ in record.arrays}
     if isinstance(record.game, Arbitrage):
-        more = {"foresight_share": foresight_share(record)}
-    else:
-        more = {"emissions": emissions(record)} if "emissions" in record.arrays else {}
+        more["foresight_share"] = foresight_share(record)
+    if "timed_out" in record.arrays and record["timed_out"].any():
+        more["timeout_gap"] = float(record["gap"][record["timed_out"] > 0].max())
     return {
         "profit": profit(record, agents),
         "price": price(record),

@@ -33,6 +33,7 @@ from .support.folder import FORMAT, save_table
 
 __all__ = ["Record", "Recorder", "audited", "evaluate", "record", "record_loop", "rounds"]
 
+SIDE = ("starts", "make_whole", "reserve_revenue")  # by unit, in a game that has them
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
 
 
@@ -107,6 +108,7 @@ class Record:
     def unit_table(self) -> pd.DataFrame:
         """A row per unit and day."""
         plants, (day, unit) = self.game.plants, np.indices(self.profit.shape)
+        hours = self.game.rules["period_hours"]
         agent = np.full(len(plants.names) + 1, "", object)
         agent[self.game.slots] = np.array(self.game.agents, object)[:, None]
         columns = {
@@ -115,9 +117,14 @@ class Record:
             "agent": agent[unit],
             "technology": np.array(plants.technology, object)[unit],
             "profit": self.profit,
-            "energy": self["dispatch"].sum(axis=1) * self.game.rules["period_hours"],
+            "energy": self["dispatch"].sum(axis=1) * hours,
             "offer": self["offer"].mean(axis=1),
             "marginal_cost": self["marginal_cost"].mean(axis=1),
+            **{
+                k: self[k].sum(axis=1) * (1 if k == "starts" else hours)
+                for k in SIDE
+                if k in self.arrays
+            },
             **self.notes,
         }
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})

@@ -18,7 +18,7 @@ from .record import Record, record
 from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing, clarabel_check
 from .scoring.gains import require_unmixed_memory
 from .scoring.learning import train_deep
-from .scoring.measure import Scorer, is_quick, play_checked, scoring_game
+from .scoring.measure import Scorer, is_slow, play_checked, scoring_game
 from .support.console import print_table, progress
 from .support.folder import RunFolder, open_folder, save_table
 
@@ -122,7 +122,7 @@ def _beside_truthful(
     config: Config, played: Record, truthful: Record, gaps: dict[str, float]
 ) -> pd.DataFrame:
     days = config.scoring(config, "search_days")
-    if days is None and not is_quick(played.game):
+    if days is None and is_slow(played.game):
         warn("A search is slow on this case, so there is no score. Set search_days to get one.")
         days = 0
     scorer = Scorer(config, played.game, config.seed, days, config.scoring(config, "candidates"))

@@ -12,6 +12,7 @@ from ..cases.components import rows_of
 from ..core.arrays import Array, side_by_side
 from ..core.errors import InputError, one_of
 from ..core.schema import Names, Schema
+from .auction import energy_only
 from .day_ahead import Clearing, DayAheadAuction
 from .offers import Offers
 
@@ -118,6 +119,7 @@ class TwoSolves:
         constraints: Any = None,
         storage: str = "operator",
     ) -> None:
+        energy_only("The test of benefit", case)
         self.case, self.shares = case, case.loads.shares if shares is None else shares
         self.step_share, self.step_price = np.array(study.shortage_curve, float).reshape(-1, 2).T
         if (self.step_share <= 0).any() or self.step_share.sum() > 1 + 1e-9:

@@ -10,19 +10,20 @@ import numpy as np
 from ..cases.case import Case
 from ..core.arrays import Array
 from ..core.errors import InputError
+from .commitment import Commitment
 from .dispatch.compiled.sums import DailySums, daily_sums
 from .dispatch.parts.zones import borders_of
 from .dispatch.results import Dispatch
 from .offers import Offers
 from .pricing import buyers_payment, pricing_rule, stores_revenue
+from .side_payments import SidePayments
 from .state import Limits, State
-from .trades import Trades
 
 __all__ = ["Clearing"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clearing(Trades):
+class Clearing(SidePayments):
     """A cleared day. Arrays are (periods, ...), or (copies, periods, ...) for a batch.
 
     Power is in MW, prices are per MWh, and money is per hour.
@@ -44,6 +45,7 @@ class Clearing(Trades):
         storage_rule: Who keeps the stores' charge: "operator" or "bidder".
         limits: What ramps and charge left of the offers, or None if the case has neither.
         day: As in `Trades`.
+        commitment, required, reserve_bids: As in `SidePayments`.
     """
 
     case: Case
@@ -62,6 +64,9 @@ class Clearing(Trades):
     storage_rule: str = "operator"
     limits: Limits | None = None
     day: int = 0
+    commitment: Commitment | None = None
+    required: Array | None = None
+    reserve_bids: Array | None = None
 
     @cached_property
     def curves(self) -> Offers:
@@ -85,14 +90,29 @@ class Clearing(Trades):
     @property
     def buyer_payments(self) -> Array:
         """(periods, buyers) money per hour that each pays."""
-        return buyers_payment(self)
+        paid = buyers_payment(self)
+        if not (self.buying and self._has_uplift):
+            return paid
+        taken = self.bought + 1e-12
+        return paid + taken * ((self.uplift - self._loads_uplift) / taken.sum(axis=-1))[..., None]
+
+    @property
+    def _has_uplift(self) -> bool:
+        return bool(self.commitment) or self.required is not None
+
+    @property
+    def _loads_uplift(self) -> Array | float:
+        """Fixed demand pays all the uplift, on any day that has some."""
+        if not self._has_uplift:
+            return 0.0
+        loaded = (self.solved.total_demand[self.copy] > 0).any(axis=-1, keepdims=True)
+        return self.uplift * (loaded | (not self.buying))
 
     @property
     def profit(self) -> Array:
-        """(periods, units) money per hour: revenue less true cost, plus `reserve_profit`."""
-        return (
-            self.revenue - self.true_costs[..., : len(self.case.unit_names)] + self.reserve_profit
-        )
+        """(periods, units) money per hour: revenue less true cost, plus `reserve_profit` and make-whole."""
+        profit = self.revenue - self.true_costs[..., : len(self.case.unit_names)]
+        return profit + self.reserve_profit + (self.hourly_make_whole if self.commitment else 0)
 
     @property
     def surplus(self) -> Array:
@@ -111,22 +131,11 @@ class Clearing(Trades):
 
     @property
     def store_profit(self) -> Array:
-        """(periods, stores) money per hour: revenue less wear."""
-        return self.store_revenue - self.true_costs[..., self.case.of_stores]
-
-    @property
-    def reserve_profit(self) -> Array:
-        """(periods, units) money per hour, or (units,) zeros if the case has no reserve.
-
-        Reserve is offered at cost, and paid its island's price.
-        """
-        offers, units = self.case.reserve, len(self.case.unit_names)
-        if not offers.names:
-            return np.zeros(units)
-        margin = self.solved.reserve_prices[self.copy][..., offers.node] - offers.price
-        return (margin * self.solved.reserve[self.copy]) @ (
-            offers.unit[:, None] == np.arange(units)
-        )
+        """(periods, stores) money per hour: revenue less wear, plus any profit from reserve."""
+        profit = self.store_revenue - self.true_costs[..., self.case.of_stores]
+        if self.required is None:
+            return profit
+        return profit + self._reserve_margin(self.case.reserve.price)[..., self.case.of_stores]
 
     @cached_property
     def _sums(self) -> DailySums:
@@ -152,7 +161,7 @@ class Clearing(Trades):
         """(traders,) money over the day."""
         traders, mw, hours = self.case.traders, self.traded, self.case.period_hours
         plain = self.cost_change is None and not (self.case.reserve.names or traders.step_mw.size)
-        if self.pricing != "uniform" or not plain:
+        if self.pricing != "uniform" or self.commitment or not plain:
             return self.surplus.sum(axis=-2) * hours
         # This is every training step, so it makes no array by period.
         sums, fixed = self._sums, traders.cost_c * mw.shape[-2]
@@ -169,13 +178,17 @@ class Clearing(Trades):
         """(periods,) money per hour that fixed demand pays.
 
         It pays nodal prices under uniform pricing. Otherwise it pays what generators and stores
-        get, as far as buyers do not.
+        get, as far as buyers do not. It also pays the `uplift`.
         """
+        return self._for_energy + self._loads_uplift
+
+    @property
+    def _for_energy(self) -> Array:
         if self.pricing == "uniform":
             return (self.prices * (self.demand - self.shed + self.spill)).sum(axis=-1)
         if not self.buying:
             return self._paid_out
-        left = self._paid_out - self.buyer_payments.sum(axis=-1)
+        left = self._paid_out - buyers_payment(self).sum(axis=-1)
         return np.maximum(left, 0) * (self.solved.total_demand[self.copy] > 0)
 
     @property
@@ -185,8 +198,8 @@ class Clearing(Trades):
 
     @property
     def congestion_rent(self) -> Array:
-        """(periods,) money per hour that loads and buyers pay beyond what generators and stores get."""
-        return self.load_payment + self.buyer_payments.sum(axis=-1) - self._paid_out
+        """(periods,) money per hour that loads and buyers pay for energy, beyond what sellers get."""
+        return self._for_energy + buyers_payment(self).sum(axis=-1) - self._paid_out
 
     @property
     def border_flows(self) -> dict[str, Array]:

@@ -1,9 +1,9 @@
-"""The day-ahead auction."""
+"""Clears a day of the day-ahead market from a user's inputs."""
 
 import datetime as dt
 import threading
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,161 +11,15 @@ from numpy.typing import ArrayLike
 
 from ..cases.case import Case
 from ..cases.load import CaseLike, load_grid
-from ..core.arrays import Array, finite, in_period
+from ..core.arrays import Array, finite
 from ..core.errors import InputError, one_of, warn
+from .auction import CONGESTION as CONGESTION
+from .auction import DayAheadAuction, Extras
 from .clearing import Clearing
-from .dispatch.coupling import Boundary
-from .dispatch.operator import Operator
-from .dispatch.parts import PARTS
-from .offers import Offers, checked_offers, truthful
-from .pricing import pricing_rule
-from .state import Limits, State, day_limits, period_by_period, storage_rule
+from .commitment import Rule, commitment_rule
+from .offers import Offers, by_name, checked_offers, truthful
 
 __all__ = ["Clearing", "DayAheadAuction", "clear", "demand_levels", "store_prices", "usual_prices"]
-
-CONGESTION = tuple(PARTS)
-
-
-class DayAheadAuction:
-    """Clears batches of offers, with no checks on their arrays.
-
-    Args:
-        case: The grid.
-        congestion: "nodal" keeps to the branches' limits. "redispatch" leaves them to real time,
-            and so does "zonal", which gives each zone a price.
-        pricing: A name in `PRICING_RULES`, or "module:function".
-        engine: "clarabel" or "compiled".
-        shares: (series, loads), so that the loads' MW are `levels @ shares`. By default the case's.
-        most: (traders,) the most MW that each ever offers. By default what is available.
-        constraints: A function from a `dispatch.added.Model` to more cvxpy constraints.
-        storage: "operator" clears a day with stores or ramps at once, and "bidder" period by period.
-
-    Attributes:
-        operator: What dispatches offers with as many steps as the true costs have.
-    """
-
-    def __init__(
-        self,
-        case: Case,
-        congestion: str = "nodal",
-        pricing: str = "uniform",
-        engine: str = "clarabel",
-        shares: Array | None = None,
-        most: Array | None = None,
-        constraints: Any = None,
-        storage: str = "operator",
-    ) -> None:
-        pricing_rule(pricing)  # refuses an unknown name now
-        self.case, self.pricing = case, pricing
-        self.storage, self._in_turn = storage, storage_rule(storage, case, constraints)
-        self.shares = case.loads.shares if shares is None else shares
-        self.congestion, self.constraints = (
-            one_of("congestion", congestion, CONGESTION),
-            constraints,
-        )
-        self._settings: dict[str, Any] = {"shares": shares, "engine": engine, "most": most}
-        self._operators: dict[int, Operator] = {}
-        self.operator = self.operator_for(case.traders.step_mw.shape[1])
-
-    def operator_for(self, steps: int) -> Operator:
-        """The operator for offers with this many `steps`. Each block is a segment of its own."""
-        if steps not in self._operators:
-            trader = np.tile(np.arange(len(self.case.sides)), steps + 1)
-            self._operators[steps] = Operator(
-                self.case,
-                trader,
-                constraints=self.constraints,
-                congestion=self.congestion,
-                blocks=steps + 1,
-                **self._settings,
-            )
-        return self._operators[steps]
-
-    @cached_property
-    def _quick(self) -> "DayAheadAuction":
-        """A twin on the compiled engine, for results that only prepare those that are shown."""
-        settings: dict[str, Any] = self._settings | {"engine": "compiled"}
-        return DayAheadAuction(self.case, self.congestion, storage=self.storage, **settings)
-
-    def clear(
-        self,
-        offers: Offers,
-        levels: Array,
-        cost_change: Array | None = None,
-        state: State | None = None,
-        available: Array | None = None,
-        final: Array | None = None,
-    ) -> Clearing:
-        """Clears every period of every copy.
-
-        Args:
-            offers: Arrays of (copies or 1, periods or 1, traders), with the capacity set.
-            levels: (copies or 1, periods or 1, series) demand.
-            cost_change: As in `Trades`. It changes profits, and not the offers.
-            state: That before the first period. By default the case's own first.
-            available: MW, shaped as the offers, if more than is offered. Only these override a ramp.
-            final: (copies or 1, stores) MWh at which the operator ends. By default, as it began.
-        """
-        case, limits, boundary = self.case, None, None
-        if case.has_state:
-            state = state or State.first(case)
-            available = offers.capacity if available is None else available
-            periods = max(v.shape[1] for v in (levels, *vars(offers).values()) if v is not None)
-            if self._in_turn:
-
-                def one(now: slice, limits: Limits, state: State) -> State:
-                    offered, demand = offers.in_period(now), in_period(levels, now)
-                    return self._quick._within(offered, demand, limits, before=state).after
-
-                limits = period_by_period(case, state, offers.capacity, available, periods, one)
-            else:
-                limits = day_limits(case, state, offers.capacity, available, periods)
-                boundary = Boundary(
-                    state.stored, state.stored if final is None else final, available
-                )
-        return self._within(offers, levels, limits, boundary, cost_change, state)
-
-    def idle(self, levels: Array, capacity: Array, cost_change: Array | None) -> Clearing:
-        """The market at true costs, with stores idle and no ramp limits.
-
-        Its prices stand in for the past when a market opens. `levels`, `capacity` and
-        `cost_change` are shaped as in `clear`.
-        """
-        offers = truthful(self.case, capacity, cost_change)
-        most = capacity * (np.array(self.case.kinds) != "store")
-        least = np.minimum(self.case.traders.min_mw, most) * (np.array(self.case.kinds) != "store")
-        return self._quick._within(offers, levels, Limits(least, most))
-
-    def _within(
-        self,
-        offers: Offers,
-        levels: Array,
-        limits: Limits | None,
-        boundary: Boundary | None = None,
-        cost_change: Array | None = None,
-        before: State | None = None,
-    ) -> Clearing:
-        case = self.case
-        segments = offers.segments(case.traders.min_mw, limits)
-        solved = self.operator_for(offers.steps).solve(segments, levels, boundary)
-        others = len(case.sides) > len(case.unit_names)
-        cleared = Clearing(
-            case,
-            offers.of(slice(len(case.unit_names))) if others else offers,
-            self.pricing,
-            solved,
-            levels,
-            self.shares,
-            buying=offers.of(case.of_buyers) if case.buyers.names else None,
-            constraints=self.constraints,
-            cost_change=cost_change,
-            storing=offers.of(case.of_stores) if case.stores.names else None,
-            before=before,
-            storage_rule=self.storage,
-            limits=limits,
-        )
-        vars(cleared)["curves"] = offers  # so that they are not joined again
-        return cleared
 
 
 def clear(
@@ -183,6 +37,13 @@ def clear(
     store_bids: tuple[ArrayLike, ArrayLike] | None = None,
     after: Clearing | None = None,
     carbon_price: float = 0.0,
+    commitment: str | bool | None = None,
+    commitment_prices: str = "fixed",
+    commitment_gap: float | None = None,
+    time_limit: float | None = None,
+    start_bids: ArrayLike | None = None,
+    no_load_bids: ArrayLike | None = None,
+    reserve_bids: ArrayLike | None = None,
 ) -> Clearing:
     """Clears one day of the day-ahead market. Demand that cannot be served is shed.
 
@@ -204,9 +65,18 @@ def clear(
             asks to charge, and to discharge: by default nothing, and its wear. Under "bidder", the
             price below which it buys, and that above which it sells: by default, those at which it
             breaks even if its energy is worth the last day's mean price.
-        after: The result of the day before, whose charge and output this day starts from. By
-            default it starts from the case's `initial_mwh` and `initial_mw`.
+        after: The result of the day before, whose charge, output and commitment this day starts
+            from. By default it starts from the case's own first state.
         carbon_price: Money per tonne of CO₂, added to the true costs.
+        commitment: How committable units are switched: "optimal", "rounded", or "blocks" for whole
+            days under the European rule. By default all units run.
+        commitment_prices: "fixed" for the prices with that choice fixed, or "relaxed".
+        commitment_gap: The share of the cost within which the search may stop. By default it is
+            0.001, or 0 with up to 200 decisions.
+        time_limit: The seconds that the search may take, by default 60. If it stops there, it warns.
+        start_bids: Money that units ask for a start, shaped as `Offers.a`. By default their costs.
+        no_load_bids: Likewise, for an hour of running.
+        reserve_bids: Likewise by offer of reserve, per MW and hour, where the case has a requirement.
 
     Returns:
         The cleared day. Its arrays have a first axis for copies if those of `offers` do.
@@ -223,27 +93,33 @@ def clear(
         [15.2, 35.5, 31.7, 21.1, 16.2]
     """
     case = load_grid(case).with_carbon_price(carbon_price)
-    today = case.day_number(day)
+    rule = commitment_rule(case, commitment, commitment_prices, commitment_gap, time_limit)
+    case, today = case.committed if rule else case, case.day_number(day)
     levels, shares = case.loads.levels[today][None], case.loads.shares
     available = case.trader_capacity_on(today)
     if demand is not None:
         levels, shares = demand_levels(case, demand, levels[0] @ shares)
-    change = case.cost_change_on(today)
-    if (available.shape[1] > 1 or change is not None) and levels.shape[1] not in (1, case.periods):
+    change, required = case.cost_change_on(today), case.requirement_on(today)
+    if required is not None and (required == required[:, :1]).all():
+        required = required[:, :1]
+    varying = max(v.shape[1] for v in (available, change, required) if v is not None)
+    if varying > 1 and levels.shape[1] not in (1, varying):
         raise InputError(
-            f"Availability or cost varies over {case.periods} periods, so demand must have as many."
+            f"Availability, cost or reserve varies over {varying} periods, so demand must have as many."
         )
-    periods = max(levels.shape[1], available.shape[1])
+    periods = max(levels.shape[1], varying)
+    levels = np.broadcast_to(levels, (1, periods, levels.shape[2]))
     if change is not None:
-        periods, levels = case.periods, np.broadcast_to(levels, (1, case.periods, levels.shape[2]))
         offers = (
             offers or truthful(case, available, change).of(slice(len(case.unit_names))).first_copy()
         )
     if shares is case.loads.shares and constraints is None:
-        auction = _kept_auction(case, congestion, pricing, engine, storage, threading.get_ident())
+        auction = _kept_auction(
+            case, congestion, pricing, engine, storage, rule, threading.get_ident()
+        )
     else:
         auction = DayAheadAuction(
-            case, congestion, pricing, engine, shares, None, constraints, storage
+            case, congestion, pricing, engine, shares, None, constraints, storage, rule
         )
     if after is not None and not (
         isinstance(after, Clearing) and after.case.traders.names == case.traders.names
@@ -261,7 +137,11 @@ def clear(
         prices = case.stores.break_even(past[..., case.of_stores].mean(axis=-2, keepdims=True))
     batch = checked_offers(case, offers, periods, available, bids, prices)
     state = after.after if after else None
-    result = auction.clear(batch, levels, change, state, available)
+    extras = _extras(case, rule, periods, required, reserve_bids, start_bids, no_load_bids)
+    given = [*vars(batch).values(), *extras]
+    if len({len(v) for v in given if v is not None} - {1}) > 1:
+        raise InputError("The offers and the bids have different numbers of copies.")
+    result = auction.clear(batch, levels, change, state, available, extras=extras)
     result = replace(result, available=available, day=today)
     if len(case.losses.mw) and (wasted := result.extended.non_physical_losses.sum(axis=-1)).any():
         warn(
@@ -274,6 +154,27 @@ def clear(
     return replace(
         result, offers=result.offers.first_copy(), buying=buying, storing=storing, copy=0
     )
+
+
+def _extras(
+    case: Case, rule: Rule | None, periods: int, required: Array | None, *bids: ArrayLike | None
+) -> Extras:
+    """A user's `bids` for reserve, for starts and for running."""
+    found: list[Array | None] = []
+    for name, given in zip(("reserve_bids", "start_bids", "no_load_bids"), bids, strict=True):
+        if given is None:
+            found.append(None)
+            continue
+        reserve = name == "reserve_bids"
+        if required is None if reserve else not rule:
+            needed = f"a table reserve_requirement in {case.name}" if reserve else "commitment"
+            raise InputError(f"{name} need {needed}.")
+        found.append(
+            by_name(case.reserve.names if reserve else case.unit_names, name, given, periods)
+        )
+        if name != "no_load_bids" and np.min(finite(name, given)) < 0:
+            raise InputError(f"{name} must not be negative.")
+    return Extras(required, *found)
 
 
 def store_prices(
@@ -321,10 +222,16 @@ def _has_copies(offers: Offers) -> bool:
 
 @lru_cache(maxsize=8)
 def _kept_auction(
-    case: Case, congestion: str, pricing: str, engine: str, storage: str, thread: int
+    case: Case,
+    congestion: str,
+    pricing: str,
+    engine: str,
+    storage: str,
+    rule: Rule | None,
+    thread: int,
 ) -> DayAheadAuction:
     """Screening lines takes longer than clearing a day. Solving changes state, so threads do not share."""
-    return DayAheadAuction(case, congestion, pricing, engine, storage=storage)
+    return DayAheadAuction(case, congestion, pricing, engine, storage=storage, rule=rule)
 
 
 def demand_levels(case: Case, demand: ArrayLike, usual: Array) -> tuple[Array, Array]:

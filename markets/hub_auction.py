@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..cases.case import Case
-from ..cases.components import Buyers, Constraints, LossBlocks, Reserve, rows_of
+from ..cases.components import Buyers, Constraints, LossBlocks, Requirement, Reserve, rows_of
 from ..cases.stores import Stores
 from ..core.arrays import Array
 from .dispatch.operator import Operator
@@ -56,6 +56,7 @@ class HubAuction:
             stores=Stores(),
             losses=LossBlocks(),
             reserve=Reserve(),
+            requirement=Requirement(),
             links=replace(case.links, sets_risk=none, efficiency=none + 1, cost=none, cost_b=none),
             constraints=rules,
             settings=case.settings.model_copy(update={"free_disposal": False}),

@@ -1,5 +1,6 @@
 """Supply offers: straight lines, blocks, or a line with steps in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
@@ -15,7 +16,15 @@ from ..core.errors import InputError
 from .dispatch.program import Segments
 from .state import Limits
 
-__all__ = ["Offers", "checked_offers", "store_offers", "summed_blocks", "supply_curve", "truthful"]
+__all__ = [
+    "Offers",
+    "by_name",
+    "checked_offers",
+    "store_offers",
+    "summed_blocks",
+    "supply_curve",
+    "truthful",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,7 +236,9 @@ def checked_offers(
         parts.append(_checked(buyers, mirrored, periods, wanted))
     if case.stores.names:
         stores, both = case.stores.as_units(), store_prices or (0.0, case.stores.wear_cost)
-        buy, sell = (_by_unit(stores, "Each of store_bids", prices, periods) for prices in both)
+        buy, sell = (
+            by_name(stores.names, "Each of store_bids", prices, periods) for prices in both
+        )
         parts.append(store_offers(buy, sell, power.reshape((1,) * (3 - power.ndim) + power.shape)))
     if len({len(v) for own in parts for v in vars(own).values() if v is not None} - {1}) > 1:
         raise InputError("The offers and the bids have different numbers of copies.")
@@ -240,7 +251,7 @@ def _checked(units: Units, offers: Offers, periods: int, available: Array) -> Of
         "b": offers.b,
         "capacity": available if offers.capacity is None else offers.capacity,
     }
-    a, b, capacity = (_by_unit(units, f"Offers.{k}", v, periods) for k, v in given.items())
+    a, b, capacity = (by_name(units.names, f"Offers.{k}", v, periods) for k, v in given.items())
     faults: dict[str, Any] = {
         "a negative slope b": b < 0,
         "a negative capacity": capacity < 0,
@@ -254,7 +265,8 @@ def _checked(units: Units, offers: Offers, periods: int, available: Array) -> Of
             )
             steps.append(
                 np.stack(
-                    [_by_unit(units, f"Each step of Offers.{name}", v, periods) for v in each], -1
+                    [by_name(units.names, f"Each step of Offers.{name}", v, periods) for v in each],
+                    -1,
                 )
             )
         step_mw, step_rise = steps
@@ -270,8 +282,9 @@ def _checked(units: Units, offers: Offers, periods: int, available: Array) -> Of
     return Offers(a, b, np.minimum(capacity, available), *steps)
 
 
-def _by_unit(group: Units, what: str, values: ArrayLike, periods: int) -> Array:
-    array, units = finite(what, values), len(group.names)
+def by_name(names: Sequence[str], what: str, values: ArrayLike, periods: int) -> Array:
+    """A user's `values` of `what`, checked, as (copies or 1, `periods` or 1, `names`)."""
+    array, units = finite(what, values), len(names)
     if array.ndim == 0:
         array = np.full(units, array)
     by_period = array.ndim < 2 or array.shape[-2] in (1, periods)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..cases.case import Case
 from ..core.arrays import Array, in_period, side_by_side
 from ..core.errors import InputError, one_of
+from .auction import energy_only
 from .day_ahead import Clearing, demand_levels
 from .dispatch.coupling import Boundary
 from .dispatch.operator import Operator
@@ -361,6 +362,7 @@ def clear_real_time(
     if not isinstance(day_ahead, Clearing):
         raise InputError("clear_real_time starts from the result of gridbid.clear.")
     case = day_ahead.case
+    energy_only("The real-time market", case, bool(day_ahead.commitment))
     position = summed_blocks(day_ahead.solved.x, len(case.sides))
     periods = position.shape[1]
     levels, shares = day_ahead.levels, day_ahead.shares

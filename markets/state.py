@@ -14,12 +14,14 @@ __all__ = [
     "Limits",
     "State",
     "day_limits",
+    "hours_after",
     "period_by_period",
     "period_limits",
     "storage_rule",
 ]
 
 STORAGE = ("operator", "bidder")  # who keeps a store's charge
+LONG = 1e6  # hours, for longer than any minimum time
 
 
 class State(NamedTuple):
@@ -28,17 +30,36 @@ class State(NamedTuple):
     Attributes:
         stored: (copies, stores) MWh.
         output: (copies, units) MW in the last period. NaN leaves the next one free.
+        hours_on: (copies, units) how long each has run, or minus how long it has been off. It is
+            None without commitment.
     """
 
     stored: Array
     output: Array
+    hours_on: Array | None = None
 
     @classmethod
-    def first(cls, case: Case, copies: int = 1) -> "State":
-        """Where `case` begins, in this many `copies`."""
-        return cls(
-            *(np.tile(v, (copies, 1)) for v in (case.stores.initial_mwh, case.units.initial_mw))
-        )
+    def first(cls, case: Case, copies: int = 1, committed: bool = False) -> "State":
+        """Where `case` begins, in this many `copies`, with `hours_on` if its units are `committed`."""
+        units = case.units
+        parts = [case.stores.initial_mwh, units.initial_mw]
+        if committed:
+            hours = np.clip(units.initial_hours, 1e-9, LONG)
+            parts.append(np.where(units.initially_on | ~units.committable, hours, -hours))
+        return cls(*(np.tile(v, (copies, 1)) for v in parts))
+
+    def committed(self) -> "State":
+        """With `hours_on`. If it had none, a unit has long been on where it has output, and else off."""
+        if self.hours_on is not None:
+            return self
+        return self._replace(hours_on=np.where(self.output > 1e-6, LONG, -LONG))
+
+    def ramping(self, case: Case) -> "State":
+        """As the ramp limits of `case` see it: a unit that is off has no output to ramp from."""
+        if self.hours_on is None:
+            return self
+        off = (self.hours_on < 0) & case.units.committable
+        return self._replace(output=np.where(off, np.nan, self.output))
 
 
 class Limits(NamedTuple):
@@ -46,6 +67,14 @@ class Limits(NamedTuple):
 
     least: Array
     most: Array
+
+
+def hours_after(before: Array, on: Array, hours: float) -> Array:
+    """`State.hours_on`, from that `before` some (copies, periods, units) flags `on` of `hours` each."""
+    last = on[:, -1]
+    unchanged = np.logical_and.accumulate(on[:, ::-1] == last[:, None], axis=1)
+    carried = np.abs(before) * (unchanged[:, -1] & ((before > 0) == last))
+    return np.where(last, 1, -1) * (unchanged.sum(axis=1) * hours + carried)
 
 
 def storage_rule(storage: str, case: Case, constraints: object) -> bool:

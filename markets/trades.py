@@ -19,13 +19,15 @@ __all__ = ["Trades", "exchanged", "state_after"]
 
 # The results by period, under the attribute of a case that names their columns.
 COLUMNS = {
-    "node_names": "prices demand shed spill",
-    "unit_names": "dispatch unit_prices revenue profit inc dec position",
+    "node_names": "prices demand shed spill reserve_prices",
+    "unit_names": "dispatch unit_prices revenue profit inc dec position on starts",
+    "trader_names": "reserve reserve_revenue",
     "branch_names": "flows shadow_prices",
     "buyer_names": "bought buyer_payments",
     "store_names": "storage stored drawn delivered store_revenue store_profit",
     "zone_names": "zone_prices",
-    "": "cost welfare emissions load_payment congestion_rent redispatch_cost inc_price dec_price",
+    "": "cost welfare emissions load_payment congestion_rent redispatch_cost inc_price dec_price "
+    "uplift reserve_payment",
 }
 
 

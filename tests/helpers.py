@@ -203,3 +203,28 @@ def assert_same_case(one, other):
             np.testing.assert_allclose(
                 np.array(ours, float), np.array(theirs, float), rtol=1e-9, atol=1e-9
             )
+
+
+def one_node(generators, demand, settings=None, **tables):
+    """A case whose `generators` are committable unless they say otherwise."""
+    usual = {"node": "A", "cost_b": 0, "committable": True}
+    return case_from_tables(
+        settings,
+        generators=[usual | row for row in generators],
+        loads=[{"name": "Town", "node": "A"}],
+        demand=by_period(total=demand),
+        **tables,
+    )
+
+
+def by_period(**columns):
+    rows = zip(*columns.values(), strict=True)
+    return [{"period": t} | dict(zip(columns, row, strict=True)) for t, row in enumerate(rows, 1)]
+
+
+def ledger_gap(result):
+    """What consumers pay over a day, less what sellers get and the congestion rent."""
+    paid = result.load_payment.sum() + result.buyer_payments.sum()
+    got = result.revenue.sum() + result.store_revenue.sum() + result.reserve_revenue.sum()
+    hourly = paid - got - result.congestion_rent.sum()
+    return hourly * result.case.period_hours - result.make_whole.sum()

@@ -47,6 +47,14 @@ def clear(
         str, typer.Option(help="Who keeps the charge: operator or bidder.")
     ] = "operator",
     carbon_price: Annotated[float, typer.Option(help="Money per tonne of CO₂.")] = 0.0,
+    commitment: Annotated[
+        str | None, typer.Option(help="Switch units: optimal, rounded or blocks.")
+    ] = None,
+    commitment_prices: Annotated[str, typer.Option(help="fixed or relaxed.")] = "fixed",
+    commitment_gap: Annotated[
+        float | None, typer.Option(help="The share of the cost within which to stop.")
+    ] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds. [default: 60]")] = None,
 ) -> None:
     """Clear one day with truthful offers."""
     from ..cases.load import load_case
@@ -61,6 +69,10 @@ def clear(
         engine=engine,
         storage=storage,
         carbon_price=carbon_price,
+        commitment=commitment,
+        commitment_prices=commitment_prices,
+        commitment_gap=commitment_gap,
+        time_limit=time_limit,
     )
     if not as_json:
         return print_clearing(result)
@@ -78,6 +90,19 @@ def clear(
         )
     if result.case.units.co2_per_mwh.any():
         data["emissions"] = result.emissions.tolist()
+    for name in ("on", "make_whole", "lost_opportunity") if result.commitment else ():
+        data[name] = dict(
+            zip(result.case.unit_names, getattr(result, name).T.tolist(), strict=True)
+        )
+    if result.commitment:
+        data |= {"gap": float(result.gap), "timed_out": bool(result.timed_out)}
+    if result.required is not None:
+        data["reserve"] = dict(
+            zip(result.case.trader_names, result.reserve.T.tolist(), strict=True)
+        )
+        data["reserve_prices"] = dict(
+            zip(result.case.node_names, result.reserve_prices.T.tolist(), strict=True)
+        )
     print(json.dumps(data))
 
 

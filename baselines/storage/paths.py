@@ -13,7 +13,7 @@ import numpy as np
 from ...cases.day import Day
 from ...core.arrays import Array, known_mean
 from ...envs.game import Game, Holdings
-from ...envs.spaces.bids import DAY_AHEAD
+from ...envs.spaces.bids import DAY_AHEAD, RESERVE_PRICE, RUN
 
 SWEEPS = 4  # rounds of offers in each step. Each looks closer where the last one's results differ
 
@@ -177,6 +177,19 @@ def _lines(game: Game, movers: list[int]) -> list[Array]:
         lines.append(
             np.array([np.broadcast_to(v, shape) for v in parts]).reshape(3, len(movers), -1)
         )
+    kinds = seats.offers.types
+    running, reserve = (
+        np.resize([k == own for k in kinds], lines[0].shape[1:]) for own in (RUN, RESERVE_PRICE)
+    )
+    if reserve.any():
+        lines.append(np.array([reserve, 0 * reserve, ~reserve]))
+    if running.any():
+        # Each line is tried with the units running, and one more has them stop.
+        lines = [
+            np.array([moving * ~running, np.where(running, 1, offset), rest * ~running])
+            for moving, offset, rest in lines
+        ]
+        lines.append(np.array([0 * running, -1.0 * running, ~running]))
     return lines
 
 

@@ -32,6 +32,7 @@ from .traders import (
     read_availability,
     read_buyers,
     read_costs,
+    read_requirement,
     read_shares,
     read_stores,
     read_units,
@@ -75,7 +76,9 @@ def build_case(
     circuits = branches.names + links.names
     losses = read_losses(tables.get("losses"), circuits)
     constraints = read_constraints(tables.get("constraints"), circuits, units.names)
-    reserve = read_reserve(tables.get("reserve"), nodes, units.names, units.node)
+    traders = units.names + buyers.names + stores.names
+    places = np.r_[units.node, buyers.node, stores.node]
+    reserve = read_reserve(tables.get("reserve"), nodes, traders, places)
     for outage in settings.n_minus_1 if isinstance(settings.n_minus_1, tuple) else ():
         if outage not in branches.names:
             hint = suggest(outage, branches.names)
@@ -94,6 +97,8 @@ def build_case(
         )
         units, changes = read_costs(tables.get("costs"), units, loads)
         actuals = _actuals(tables, units.names, loads)
+        required = tables.get("reserve_requirement")
+        requirement = read_requirement(required, sorted(set(zones) - {""}), loads)
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
@@ -125,10 +130,25 @@ def build_case(
         cost_changes=changes,
         stores=stores,
         actuals=actuals,
+        requirement=requirement,
     )
     case = replace(case, **series)
     _check_minimum_outputs(case, tables["generators"])
+    _check_reserve(case, tables)
     return case
+
+
+def _check_reserve(case: Case, tables: dict[str, Table]) -> None:
+    if case.requirement.zones and not case.reserve.names:
+        raise InputError(
+            f"{tables['reserve_requirement'].source} needs offers, in a table reserve."
+        )
+    if table := tables.get("reserve"):
+        kinds = np.array([*case.kinds, ""])[case.reserve.unit]
+        table.require("unit", kinds != "buyer", "is a buyer. Give its offer a node instead")
+        if not case.requirement.zones:
+            table.require("unit", kinds != "store", "a store needs a table reserve_requirement")
+        table.problems.raise_any()
 
 
 def _check_minimum_outputs(case: Case, table: Table) -> None:
@@ -140,7 +160,8 @@ def _check_minimum_outputs(case: Case, table: Table) -> None:
         or not (units.min_mw > 0).any()
     ):
         return
-    forced = np.minimum(units.min_mw, case.capacity_on(np.arange(case.days))).sum(axis=-1)
+    always = units.min_mw * ~units.committable
+    forced = np.minimum(always, case.capacity_on(np.arange(case.days))).sum(axis=-1)
     forced, taken = np.broadcast_arrays(
         forced, case.total_demand + case.buyers.capacity_mw.sum() + case.stores.charge_mw.sum()
     )

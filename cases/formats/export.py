@@ -16,6 +16,7 @@ from ...core.schema import Schema
 from ..calendar import FIRST_MONDAY
 from ..case import Case
 from ..frames import times_from
+from ..generators import OPTIONAL
 from ..load import CaseLike, load_case
 from ..tables.csv_files import write_table
 from ..tables.series import DATE, PERIOD
@@ -157,7 +158,7 @@ def _grid(case: Case) -> dict[str, Columns]:
         | ({"zone": case.node_zones} if case.zone_names else {}),
         "generators": {"name": units.names, "node": _named(nodes, units.node)}
         | {name: getattr(units, name) for name in fields.split()}
-        | _ramps_and_emissions(case),
+        | _optional_columns(case),
         "branches": {
             "name": branches.names,
             "from": _named(nodes, branches.start),
@@ -197,15 +198,13 @@ def _grid(case: Case) -> dict[str, Columns]:
     return tables
 
 
-def _ramps_and_emissions(case: Case) -> Columns:
+def _optional_columns(case: Case) -> Columns:
     """Those of the units' optional columns that are in use."""
-    unset = {"ramp_mw_per_hour": np.inf, "co2_per_mwh": 0.0}
-    unset |= {"ramp_down_mw_per_hour": np.nan, "initial_mw": np.nan}
-    columns = {name: getattr(case.units, name) for name in unset}
+    columns = {name: getattr(case.units, name) for name in OPTIONAL}
     return {
         name: _blank_for_nan(values)
         for name, values in columns.items()
-        if not np.array_equal(values, np.full(len(values), unset[name]), equal_nan=True)
+        if not np.array_equal(values, np.full(len(values), OPTIONAL[name]), equal_nan=True)
     }
 
 
@@ -215,6 +214,8 @@ def _over_time(case: Case) -> dict[str, Columns]:
     tables = {
         "storage": {"name": stores.names, "node": _named(case.node_names, stores.node)} | numbers
     }
+    if zones := [zone or "total" for zone in case.requirement.zones]:
+        tables["reserve_requirement"] = _series(case, case.requirement.mw, zones)
     if len(actual.unit):
         tables["actual_availability"] = _series(
             case, actual.share, _named(case.unit_names, actual.unit)
@@ -257,7 +258,7 @@ def _constraint_terms(case: Case) -> Columns:
 
 
 def _optional_parts(case: Case) -> dict[str, Columns]:
-    nodes, units, links, reserve = case.node_names, case.unit_names, case.links, case.reserve
+    nodes, units, links, reserve = case.node_names, case.traders.names, case.links, case.reserve
     circuits, borders = case.branch_names + links.names, case.zone_limits
     return {
         "links": {

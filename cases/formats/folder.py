@@ -9,6 +9,7 @@ from ...core.errors import InputError, Problems, one_of, warn
 from ...core.files import read_bytes
 from ...core.schema import validate
 from ..case import Case
+from ..generators import OPTIONAL
 from ..settings import CaseSettings
 from ..tables.csv_files import make_table, read_table, table_of_records
 from ..tables.series import TIME
@@ -23,8 +24,7 @@ __all__ = ["case_from_tables"]
 COLUMNS = {
     "generators": (
         ["name", "node", "capacity_mw", "cost_a", "cost_b"],
-        ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"]
-        + ["ramp_mw_per_hour", "ramp_down_mw_per_hour", "initial_mw", "co2_per_mwh"],
+        ["technology", "availability", "min_mw", "owner", "strategic", "cost_c"] + list(OPTIONAL),
     ),
     "storage": (
         ["name", "node", "power_mw", "energy_mwh"],
@@ -55,6 +55,7 @@ COLUMNS = {
     "losses": (["branch", "mw", "loss_factor"], []),
     "constraints": (["name", "limit"], ["branch", "unit", "weight"]),
     "reserve": (["name", "mw", "price"], ["unit", "node"]),
+    "reserve_requirement": ([TIME], []),
 }
 SYNONYMS = {"lines": "branches", "buses": "nodes", "units": "generators"}
 SYNONYMS |= {"stores": "storage", "batteries": "storage"}
@@ -152,8 +153,8 @@ def case_from_tables(
         **tables: DataFrames or lists of dicts. A case needs `generators`, and either `buyers`
             or `loads` with `demand` (or `demand_profiles`). The others are `branches`, `nodes`,
             `zone_limits`, `cost_steps`, `value_steps`, `availability`, `costs`, `history`,
-            `storage`, `actual_demand`, `actual_availability`, `links`, `losses`, `constraints`
-            and `reserve`. A DataFrame's index is not read.
+            `storage`, `actual_demand`, `actual_availability`, `links`, `losses`, `constraints`,
+            `reserve` and `reserve_requirement`. A DataFrame's index is not read.
 
     Raises:
         InputError: With the problems of all the tables.

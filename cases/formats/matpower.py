@@ -226,8 +226,16 @@ def _traders(
     generators["ramp_mw_per_hour"] = ramp = _ramps(gen, running)
     if (running & buys & (ramp < most - least)).any():
         file.left_out.append("the ramp rates of dispatchable loads")
+    start, stop = (costs.numbers(name, 0.0)[: len(gen)] for name in ("startup", "shutdown"))
+    if (running & (np.minimum(start, stop) < 0)).any():
+        file.left_out.append("negative startup and shutdown costs")
+    start, stop = np.maximum([start, stop], 0)
+    switching = (least >= 0) & ((least > 0) | (start != 0) | (stop != 0) | (np.array(c) > 0))
+    generators |= {"committable": switching, "initially_on": switching & (gen.numbers("Pg") > 0)}
+    generators |= {"start_cost": start, "stop_cost": stop}
     buyers = shared | {"capacity_mw": most - least, "value_a": a, "value_b": b, "value_c": c}
-    origins = {"node": "bus", "capacity_mw": "Pmax", "min_mw": "Pmin"}
+    origins: dict[str, Any] = {"node": "bus", "capacity_mw": "Pmax", "min_mw": "Pmin"}
+    origins |= {"start_cost": (costs, "startup"), "stop_cost": (costs, "shutdown")}
     of_units, of_buyers = (
         [(names[row], *step) for row in np.flatnonzero(kind) for step in steps[row]]
         for kind in (~buys, buys)

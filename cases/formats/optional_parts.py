@@ -102,19 +102,19 @@ def read_constraints(
 
 
 def read_reserve(
-    table: Table | None, nodes: Sequence[str], units: Sequence[str], unit_node: Array
+    table: Table | None, nodes: Sequence[str], traders: Sequence[str], trader_node: Array
 ) -> Reserve:
-    """The reserve offers in `table`, or none. Each names one of `units` or of `nodes`.
+    """The reserve offers in `table`, or none. Each names one of `traders` or of `nodes`.
 
-    An offer from a unit stands at that unit's node, whose position `unit_node` gives.
+    An offer from a trader stands at its node, whose position `trader_node` gives.
     """
     if table is None:
         return Reserve()
     unit, node = (
-        table.lookup("unit", units, "unit", True),
+        table.lookup("unit", traders, "unit", True),
         table.lookup("node", nodes, "node", True),
     )
     placed = [bool(a or b) for a, b in zip(table.text("unit"), table.text("node"), strict=True)]
     table.require("node", np.array(placed, bool), "each offer needs a unit or a node")
-    node = np.where(unit >= 0, np.append(unit_node, 0)[unit], node)
+    node = np.where(unit >= 0, np.append(trader_node, 0)[unit], node)
     return Reserve(table.names("name"), node, unit, table.amounts("mw"), table.numbers("price"))

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, resampled
-from ...core.errors import InputError, suggest
-from ..components import Availability, Buyers, CostChanges, Loads, Units
+from ...core.errors import InputError, some_of, suggest, warn
+from ..components import Availability, Buyers, CostChanges, Loads, Requirement, Units
+from ..generators import COMMITMENT
 from ..stores import Stores
-from ..tables.series import Series, read_series, value_columns
+from ..tables.series import TOTAL, Series, read_series, value_columns
 from ..tables.table import NOTES, Table, key, unguard
 
 
@@ -38,6 +40,7 @@ def read_units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units
         initial_mw=table.numbers("initial_mw", np.nan),
         co2_per_mwh=table.numbers("co2_per_mwh", 0.0),
     )
+    units = _with_commitment(table, units)
     table.require(
         "ramp_down_mw_per_hour", ~(units.ramp_down_mw_per_hour < 0), "must not be negative"
     )
@@ -48,6 +51,32 @@ def read_units(table: Table, steps: Table | None, nodes: Sequence[str]) -> Units
     table.require("availability", ~(units.availability > 1), "must be a fraction from 0 to 1")
     above = (units.min_mw > units.available_mw + 1e-9) & (units.available_mw >= 0)
     table.require("min_mw", ~above, "is above the available capacity")
+    return units
+
+
+def _with_commitment(table: Table, units: Units) -> Units:
+    """The `units` with the columns of `table` that say how they start and stop."""
+    columns: dict[str, Any] = {
+        name: table.flags(name, usual) if isinstance(usual, bool) else table.numbers(name, usual)
+        for name, usual in COMMITMENT.items()
+    }
+    for name in COMMITMENT.keys() - {"no_load_cost"}:  # a fitted line may pass below zero
+        table.require(name, ~(columns[name] < 0), "must not be negative")
+    stated = {name: np.array(table.text(name), str) != "" for name in COMMITMENT}
+    switching, producing = columns["committable"], units.initial_mw > 0
+    if not table.has("committable") and (unused := [k for k, v in stated.items() if v.any()]):
+        warn(f"{table.source}: with no column `committable`, {some_of(unused)} are not used.")
+    columns["initially_on"] |= switching & producing & ~stated["initially_on"]
+    units = replace(units, **columns)
+    least = units.committed().min_mw
+    for column, wrong, problem in [
+        ("min_mw", least < 0, "must not be negative in a committable unit"),
+        ("running_min_mw", units.running_min_mw > units.capacity_mw, "is above the capacity"),
+        ("initial_mw", producing & ~units.initially_on, "must be 0 in a unit that starts off"),
+        ("start_mw", units.start_mw < least - 1e-9, "is below the minimum output"),
+        ("stop_mw", units.stop_mw < least - 1e-9, "is below the minimum output"),
+    ]:
+        table.require(column, ~(switching & wrong), problem)
     return units
 
 
@@ -133,7 +162,9 @@ def _steps(
     return mw, height
 
 
-def _by_trader(table: Table, names: Sequence[str], kind: str) -> tuple[Array, Series]:
+def _by_trader(
+    table: Table, names: Sequence[str], kind: str, what: str = "unit"
+) -> tuple[Array, Series]:
     """The position in `names` of each column of a series, and its values of this `kind`."""
     by_column = {table.position(name): trader for trader, name in enumerate(names)}
     columns = [
@@ -144,14 +175,17 @@ def _by_trader(table: Table, names: Sequence[str], kind: str) -> tuple[Array, Se
     for column in columns:
         if table.position(column) not in by_column:
             raise InputError(
-                f"{table.source}: the column {column!r} is not a unit. {suggest(column, names)}"
+                f"{table.source}: the column {column!r} is not a {what}. {suggest(column, names)}"
             )
     if not columns:
-        raise InputError(f"{table.source} needs a column for each unit that varies.")
+        raise InputError(f"{table.source} needs a column for each {what} that varies.")
     values = np.column_stack([table.numbers(column, None, kind) for column in columns])
     if kind == "fraction":
         for column, share in zip(columns, values.T, strict=True):
             table.require(column, ~((share < 0) | (share > 1)), "must be a fraction from 0 to 1")
+    if kind == "power":
+        for column, mw in zip(columns, values.T, strict=True):
+            table.require(column, ~(mw < 0), "must not be negative")
     series = read_series(table, values)
     table.problems.raise_any()
     return np.array([by_column[table.position(column)] for column in columns]), series
@@ -210,3 +244,12 @@ def read_costs(table: Table | None, units: Units, loads: Loads) -> tuple[Units, 
     costs, cost_a = on_days_of(loads, series, table.source), units.cost_a.copy()
     cost_a[unit] = costs.mean(axis=(0, 1))
     return replace(units, cost_a=cost_a), CostChanges(unit, costs - cost_a[unit])
+
+
+def read_requirement(table: Table | None, zones: Sequence[str], loads: Loads) -> Requirement:
+    """The reserve that `table` requires of `zones` or in total, on the days of the `loads`."""
+    if table is None:
+        return Requirement()
+    zone, series = _by_trader(table, [TOTAL, *zones], "power", "zone")
+    names = tuple(zones[i - 1] if i else "" for i in zone)
+    return Requirement(names, on_days_of(loads, series, table.source))

@@ -1,5 +1,7 @@
 """A step's results as named arrays, for records and pictures. Buyers' MW are negative in them."""
 
+import numpy as np
+
 from ...core.arrays import Array
 from ...markets.day_ahead import Clearing
 from ...markets.real_time import Redispatch
@@ -26,7 +28,23 @@ def day_ahead_detail(cleared: Clearing) -> dict[str, Array]:
         **({"step_mw": offers.step_mw, "step_rise": offers.step_rise} if offers.steps else {}),
         "prices": cleared.prices,
         "flows": cleared.circuit_flows,
+        **_side_payments(cleared),
     }
+
+
+def _side_payments(cleared: Clearing) -> dict[str, Array]:
+    case, found = cleared.case, {}
+    if cleared.commitment:
+        found = {"on": case.by_trader(cleared.on), "starts": case.by_trader(cleared.starts)}
+    if cleared.commitment and cleared.commitment.days:
+        every_period = np.ones(cleared.on.shape[1])
+        found["make_whole"] = case.by_trader(cleared.hourly_make_whole)
+        found |= {k: getattr(cleared, k)[:, None] * every_period for k in ("gap", "timed_out")}
+    if cleared.required is not None:
+        found |= {"reserve": cleared.reserve, "reserve_revenue": cleared.reserve_revenue}
+        found["reserve_price"] = cleared.reserve_prices.max(axis=-1)
+        found["reserve_shortfall"] = cleared.reserve_shortfall.sum(axis=-1)
+    return found
 
 
 def real_time_detail(cleared: Clearing, result: Redispatch) -> dict[str, Array]:

@@ -64,6 +64,8 @@ def scenery(game: Game) -> dict[str, Any]:
         return scene | {
             "costs": {"a": game.rules["costs"].tolist(), "b": [0.0] * len(plants.names)}
         }
+    if "on" in game.observed.slices:
+        scene["committable"] = case.committable.tolist()
     units, (xy, outline) = case.traders, positions(case)
     costs = {
         "a": units.cost_a,

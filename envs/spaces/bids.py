@@ -7,10 +7,12 @@ from typing import NamedTuple
 from ...core.arrays import Array
 
 __all__ = [
+    "COMMITMENT",
     "CURTAILMENT",
     "DAY_AHEAD",
     "DEC",
     "INC",
+    "RESERVE",
     "RIGHTS",
     "BidPart",
     "BidType",
@@ -44,6 +46,8 @@ INC = Market("inc", Side.SELL)
 DEC = Market("dec", Side.BUY)
 CURTAILMENT = Market("curtailment", Side.SELL)
 RIGHTS = Market("rights", Side.BUY)
+COMMITMENT = Market("commitment", Side.SELL)
+RESERVE = Market("reserve", Side.SELL)
 
 
 class GridAxis(Enum):
@@ -54,6 +58,7 @@ class GridAxis(Enum):
         CURVE: With the first axis, and by its place along the curve with the second, the slope.
         SECOND: With the second axis alone.
         OWN: With a short axis of its own.
+        SWITCH: With an axis of its own, which has the actions 0, 1 and -1.
         FIXED: It stays truthful.
     """
 
@@ -62,6 +67,7 @@ class GridAxis(Enum):
     SECOND = auto()
     OWN = auto()
     FIXED = auto()
+    SWITCH = auto()
 
 
 @dataclass(frozen=True)
@@ -137,6 +143,8 @@ WITHHELD = BidType.quantity(DAY_AHEAD, GridAxis.OWN)
 ONLY_LOW, ONLY_HIGH = (BidType.price(DAY_AHEAD, along) for along in (0.0, 1.0))
 ONLY_WITHHELD = BidType.quantity(DAY_AHEAD, GridAxis.LEVEL)
 BLOCK_END = BidType.quantity(DAY_AHEAD)
+FIXED_COST, RESERVE_PRICE = BidType.price(COMMITMENT), BidType.price(RESERVE)
+RUN = BidType.quantity(COMMITMENT, GridAxis.SWITCH)
 CUT_PRICE = BidType.price(CURTAILMENT)
 RIGHT_MW = BidType.quantity(RIGHTS, GridAxis.SECOND)
 # Its truthful value is zero, so it is a higher bid that takes a position.

@@ -26,11 +26,12 @@ def offer_grid(types: Sequence[BidType], levels: Array, storing: bool = False) -
     """
     two = any(kind.axis in (GridAxis.CURVE, GridAxis.SECOND) for kind in types)
     own_levels = unstretch(np.arange(OWN_AXIS_LEVELS) / OWN_AXIS_LEVELS)
-    own_axes = [own_levels for kind in types if kind.axis is GridAxis.OWN]
+    short = {GridAxis.OWN: own_levels, GridAxis.SWITCH: np.array([0.0, 1.0, -1.0])}
+    own_axes = [short[kind.axis] for kind in types if kind.axis in short]
     first, second, *own = np.transpose(list(product(levels, levels if two else [0], *own_axes)))
 
     def column(kind: BidType) -> Array:
-        if kind.axis is GridAxis.OWN:
+        if kind.axis in short:
             return own.pop(0)
         if storing and kind.market == DAY_AHEAD and kind.is_price:
             centre = _both_ways(levels)[np.searchsorted(levels, first)]

@@ -16,6 +16,7 @@ from ..support.folder import load_table, read_about
 from . import market, results, snapshots
 from .benchmark import benchmark_sections
 from .charts import text
+from .commitment import commitment_charts
 from .page import UNITS, Section, as_html
 from .storage import storage_charts
 from .stored import StoredRun
@@ -51,6 +52,7 @@ def _run_sections(run: StoredRun) -> list[Section]:
         Section("Period by period", note, moving, slider=snapshots.captions(run, times)),
         Section("The whole run", charts=whole),
         stores,
+        Section("Commitment and reserve", charts=commitment_charts(run)),
         Section("Forecasts", charts=market.spo_charts(run)),
     ]
 

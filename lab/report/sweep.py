@@ -10,6 +10,9 @@ from .page import Section
 METRICS = {
     "price": "Per MWh",
     "consumer_cost": "Money a day",
+    "make_whole": "Money a day",
+    "starts": "Starts a day",
+    "reserve_revenue": "Money a day",
     "profit": "Money a day",
     "markup": "Offers over marginal costs, less 1",
     "efficiency": "1 is the highest welfare",

@@ -91,6 +91,11 @@ def after_playing(results: pd.DataFrame) -> list[str]:
                 f"Shortage hours give {high.max():.0%} of the profit of {high.idxmax()}. "
                 "They swell profit and flatter regret, so compare by score."
             )
+    if "timeout_gap" in results and results.timeout_gap.notna().any():
+        found.append(
+            "Some searches for the commitment reached their time_limit, with gaps of up to "
+            f"{results.timeout_gap.max():.2%}."
+        )
     if "cost_gap" in results and (
         results.cost_gap.max() > COST_TOLERANCE or results.price_gap.max() > PRICE_TOLERANCE
     ):

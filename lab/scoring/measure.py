@@ -19,7 +19,7 @@ from .gains import Gains, sample
 from .learning import train_constant
 from .search import PlayedDay
 
-SLOW_SEARCH_DAYS = 3  # by default, where only Clarabel can clear the game
+SLOW_SEARCH_DAYS = 3  # by default, where the game needs Clarabel or HiGHS
 SEARCHED = ("exploitability", "regret", "collusion", "score", "truthful_exploitability")
 
 
@@ -39,6 +39,11 @@ def scoring_game(task: Task, days: Days, **options: Any) -> tuple[Game, int]:
 def is_quick(game: Game) -> bool:
     """Whether the compiled engine covers it."""
     return bool(game.quickest().options.engine == "compiled")
+
+
+def is_slow(game: Game) -> bool:
+    """Whether a search is slow, as the `game` needs Clarabel or HiGHS."""
+    return game.needs_highs or not is_quick(game)
 
 
 def started(match: Match, policy: Policy, seed: int) -> Match:
@@ -81,7 +86,7 @@ class Scorer:
     ) -> None:
         # DQN plays the same task on a discrete grid, whose searches are its own.
         self.game, shared = game, {} if shared is None else shared.setdefault(game.grid is None, {})
-        self.days = SLOW_SEARCH_DAYS if days is None and not is_quick(game) else days
+        self.days = SLOW_SEARCH_DAYS if days is None and is_slow(game) else days
         constants = []
         if self.days != 0 and is_quick(game) and not game.has_memory:
             if "constant" not in shared:

@@ -46,7 +46,16 @@ def print_clearing(result: Clearing) -> None:
     title = f"{case.name}: {what} {case.settings.currency}{cost}, {shed} MWh shed"
     if case.units.co2_per_mwh.any():
         title += f", {as_text(result.emissions.sum() * case.period_hours)} t of CO₂"
-    print_table(result.summary_table(), title)
+    table = result.summary_table()
+    if result.commitment:
+        title += f", committed to within {result.gap:.2%}" + " at the time limit" * bool(
+            result.timed_out
+        )
+        table["starts"] = case.by_trader(result.starts.sum(axis=0)).astype(int)
+        table["make-whole"] = case.by_trader(result.make_whole)
+    if result.required is not None:
+        table["reserve revenue"] = result.reserve_revenue.sum(axis=0) * case.period_hours
+    print_table(table, title)
 
 
 @contextmanager

@@ -64,6 +64,8 @@ def _time_coupled(case: Case) -> dict[str, str]:
         found["Ramp limits"] = (
             f"{limited:,} units have one, and {len(case.ramped):,} can bind in a period"
         )
+    if count := len(case.committable):
+        found["Committable"] = f"{count:,} units. They are switched only with the option commitment"
     if case.actuals.periods:
         found["Actual series"] = f"{case.actuals.periods:,} periods a day"
     return found

@@ -124,8 +124,8 @@ class CoupledDay:
         """The offers, with `a` added to their prices, and only the stores' segments that are `running`."""
         s, coupling = self.segments, self.coupling
         stopped = (coupling.draws + coupling.delivers).any(axis=1) & (running == 0)
-        lo, hi = (np.where(stopped, 0, bound) for bound in (s.lo, s.hi))
-        return s._replace(a=s.a + a, lo=lo, hi=hi)
+        lo, hi = (np.where(coupling.padded(stopped, s), 0, bound) for bound in (s.lo, s.hi))
+        return s._replace(a=s.a + coupling.padded(a, s), lo=lo, hi=hi)
 
     def _busy_stores(self, prices: Array) -> Segments:
         """Two copies: stores that charge wherever that could pay at these `prices`, or that discharge."""
@@ -153,7 +153,7 @@ class CoupledDay:
         x, y = np.zeros((len(out.x), periods, columns)), np.zeros((len(out.x), periods, rows))
         x[..., : self.p.offered], x[..., self.p.offered : len(self.p.node)] = out.x, out.slack
         y[..., : len(self.p.low)] = np.where(out.solved[..., None], out.dual, 0)
-        return x, y
+        return np.nan_to_num(x, posinf=0, neginf=0), y
 
     def _gaps(self, ours: WorkingSet, y: Array, ambiguous: Array) -> tuple[float, float]:
         """As `audit.dispatch_gaps`, over the whole day."""

@@ -5,6 +5,10 @@ For a store that draws c and delivers d MW over h hours, and so comes to hold e 
     energy     e = kept · e_before + h · (charge_efficiency · c − d / discharge_efficiency)
     sharing    c / charge_mw + d / power_mw <= 1
 
+If it holds r MW of reserve, which must last for H hours:
+
+    backing    r · H <= discharge_efficiency · min(kept · e_before, e)
+
 For a unit with an output of P MW:
 
     ramp       −h · ramp_down <= P − P_before <= h · ramp_up
@@ -17,6 +21,7 @@ import numpy as np
 from ...cases.case import Case
 from ...core.arrays import Array
 from .formulation import TIE_RANGE
+from .parts.reserve import store_offers
 from .program import Program, Segments, all_segments, column_slices, row_limits
 
 ALL = slice(None)
@@ -31,11 +36,13 @@ class Boundary(NamedTuple):
         stored: (copies, stores) MWh before the first period.
         final: (copies, stores) MWh after the last.
         available: (copies, periods or 1, traders) MW. A fall in these overrides a ramp limit.
+        on: (copies, periods or 1, traders) whether each runs. Ramps hold only within a run.
     """
 
     stored: Array
     final: Array
     available: Array
+    on: Array = np.ones((1, 1, 1), bool)
 
     def of(self, copy: int) -> "Boundary":
         """That of one `copy`, without the first axis."""
@@ -98,6 +105,8 @@ class CoupledProblem(NamedTuple):
 class Coupling:
     """The ties of a `case`, on segments that each belong to a `trader`, and are a `first_block` or not.
 
+    `reserve` is where the offers of reserve lie among a program's own columns, if it has any.
+
     Attributes:
         draws, delivers: (segments, stores) 1 where a segment is a store's charging, which is
             negative, or its discharging.
@@ -106,8 +115,11 @@ class Coupling:
         ramps: Where the ramps lie among a period's rows, counted from the end.
     """
 
-    def __init__(self, case: Case, trader: Array, first_block: Array) -> None:
+    def __init__(
+        self, case: Case, trader: Array, first_block: Array, reserve: slice | None = None
+    ) -> None:
         self.case, stores, hours = case, case.stores, case.period_hours
+        self._reserve, self._held = reserve, store_offers(case)[: None if reserve else 0]
         of_store = trader[:, None] == np.arange(len(case.sides))[case.of_stores]
         self.draws, self.delivers = (
             1.0 * of_store * own[:, None] for own in (first_block, ~first_block)
@@ -142,9 +154,27 @@ class Coupling:
         if self._weights is None or self._weights[0] is not p:
             others, stores = [p.offered] * (len(p.node) - p.offered), len(self._on_charge)
             now, before = (np.insert(w, others, 0.0, axis=0) for w in self.ties())
-            now = np.hstack([np.pad(p.columns, [(0, stores), (0, 0)]), now])
+            backing = self._backing(p)
+            now = np.hstack([np.pad(p.columns, [(0, stores), (0, 0)]), backing.now, now])
+            before = np.hstack([backing.before, before])
             self._weights = p, Weights(np.ascontiguousarray(now), np.ascontiguousarray(before))
         return self._weights[1]
+
+    def _backing(self, p: Program) -> Weights:
+        """The rows that hold stores' reserve to their charge: at a period's end, then at its start."""
+        stores, count = self.case.stores, len(self._held)
+        now, before = np.zeros((2, len(p.node) + len(stores.names), 2 * count))
+        if count:
+            now[p.offered :][self._reserve] = np.tile(self._held.T, 2)
+            lasts = np.diag(stores.discharge_efficiency / self.case.settings.reserve_hours)
+            now[-count:, :count] = -lasts
+            before[-count:, count:] = -lasts * stores.kept(self.case.period_hours)
+        return Weights(now, before)
+
+    def padded(self, values: Array, segments: Segments) -> Array:
+        """`values` by offered segment, with zeros for any own columns that the `segments` restate."""
+        more = segments.a.shape[-1] - len(self.draws)
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, more)]) if more else values
 
     def limits(self, lo: Array, hi: Array, day: Boundary) -> tuple[Array, Array]:
         """The (periods, ties) low and high limits, for (periods, segments) bounds `lo` and `hi`.
@@ -163,6 +193,10 @@ class Coupling:
             low[0, self.ramps], high[0, self.ramps] = -np.inf, np.inf
             low[1:, self.ramps] = -np.maximum(self.down, most[:-1] - available[1:])
             high[1:, self.ramps] = np.maximum(self.up, np.diff(least, axis=0))
+            if not day.on.all():
+                on = day.on[:, self.case.ramped]
+                resting = ~(on[1:] & on[:-1])
+                low[1:, self.ramps][resting], high[1:, self.ramps][resting] = -np.inf, np.inf
         return low, high
 
     def slack_in(self, x: Array) -> bool:
@@ -178,7 +212,7 @@ class Coupling:
         output = x @ self.outputs
         available = np.broadcast_to(day.available[:, self.case.ramped], output.shape)
         limits, least = low[1:, self.ramps], np.minimum(output[:-1] - self.down, available[1:])
-        wrong = (output[1:] < least - 1e-5) & (limits < -self.down)
+        wrong = (output[1:] < least - 1e-5) & (limits < -self.down) & np.isfinite(limits)
         limits[:] = np.where(wrong, -self.down, limits)
         return bool(wrong.any())
 
@@ -196,7 +230,7 @@ class Coupling:
 
     def reluctant(self, segments: Segments) -> Segments:
         """The `segments`, with the stores' behind all others in a tie."""
-        away = RELUCTANCE * (self.draws - self.delivers).sum(axis=1)
+        away = RELUCTANCE * self.padded((self.draws - self.delivers).sum(axis=1), segments)
         return segments._replace(anchor=segments.anchor + away * segments.size)
 
     def problem(
@@ -211,12 +245,16 @@ class Coupling:
         idle = day.stored * kept ** np.arange(1, len(a) + 1)[:, None]
         empty, full, day = empty - idle, full - idle, day._replace(stored=0 * day.stored)
         size, anchor = hi - lo, np.empty(a.shape)
-        size[:, : own.start], anchor[:, : own.start] = segments.size[0], segments.anchor[0]
         size[:, own], anchor[:, own] = p.own[4:]
+        stated = slice(segments.a.shape[-1])
+        size[:, stated], anchor[:, stated] = segments.size[0], segments.anchor[0]
         anchor[:, own.stop :] = -RELUCTANCE * (lo + hi)[:, own.stop :]
         pull = np.maximum(TIE_RANGE / np.maximum(size, 1e-6) - 2 * b, 0)
-        ties = self.limits(segments.lo[0], segments.hi[0], day)
-        low, high = map(np.hstack, zip(row_limits(p, segments, levels), ties, strict=True))
+        ties = self.limits(lo[:, : own.start], hi[:, : own.start], day)
+        lasting = idle * self.case.stores.discharge_efficiency / self.case.settings.reserve_hours
+        backed = np.tile(lasting[:, : len(self._held)], 2)
+        rows = row_limits(p, segments, levels), (backed - np.inf, backed), ties
+        low, high = map(np.hstack, zip(*rows, strict=True))
         none = 0 * cost
         pairs = (a, cost), (b, none), (lo, empty), (hi, full), (pull, none), (anchor, none)
         a, b, lo, hi, pull, anchor = map(np.hstack, pairs)

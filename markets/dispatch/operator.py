@@ -1,5 +1,6 @@
 """The system operator: least-cost dispatch of segments on a case's grid, by either engine."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -95,8 +96,14 @@ class Operator:
         self.network, self.spread = screening.network, screening.spread
         self.peak, self.seen_full = screening.peak, screening.seen_full
         self.periods = 0
-        first_block = np.arange(len(self.trader)) // len(traders.names) % blocks == 0
-        self.coupling = Coupling(case, self.trader, first_block) if case.has_state else None
+        self._first_block = np.arange(len(self.trader)) // len(traders.names) % blocks == 0
+        self.coupling = self.ties if case.has_state else None
+
+    @cached_property
+    def ties(self) -> Coupling:
+        """As `coupling`, but with no rows where that is None."""
+        reserve = self.market.column_slices.get("reserve")
+        return Coupling(self.case, self.trader, self._first_block, reserve)
 
     def solve(
         self, segments: Segments, levels: Array, boundary: Boundary | None = None

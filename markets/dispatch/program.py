@@ -29,6 +29,8 @@ from .network import without_noise
 class Segments(NamedTuple):
     """What is on offer, as (copies, periods, segments). Either of the first two may be 1.
 
+    They may go on past the offers, to restate the first own columns by copy and period.
+
     Attributes:
         a, b: The offered cost of x MW is `a·x + b·x²` per hour.
         lo, hi: The bounds on x, in MW.
@@ -210,14 +212,15 @@ def column_slices(p: Program) -> tuple[slice, slice, slice, slice]:
 def all_segments(p: Program, segments: Segments, levels: Array) -> list[Array]:
     """One copy's a, b, lo and hi as (periods, columns), with the columns that `p` adds."""
     offers = [values[0] for values in segments[:4]]
-    if len(p.node) == p.offered:
+    if len(p.node) == (stated := segments.a.shape[-1]):
         return offers
     of_offers, _, of_shed, of_spill = column_slices(p)
     demand = levels[0] @ p.spread
     must_run = np.maximum(-demand, 0)
-    np.add.at(must_run.T, p.node[of_offers], np.maximum(segments.lo[0] * (p.side > 0), 0).T)
+    least = np.maximum(segments.lo[0, :, of_offers] * (p.side > 0), 0)
+    np.add.at(must_run.T, p.node[of_offers], least.T)
     shed, spill = np.maximum(demand, 0)[:, p.node[of_shed]], must_run[:, p.node[of_spill]]
-    owns = np.repeat(p.own[:4, None], len(demand), axis=1)
+    owns = np.repeat(p.own[:4, None, stated - p.offered :], len(demand), axis=1)
     sheds = [np.full_like(shed, p.shortage_price), 0 * shed, 0 * shed, shed]
     spills = [np.full_like(spill, p.least_price), 0 * spill, -spill, 0 * spill]
     return [np.hstack(kinds) for kinds in zip(offers, owns, sheds, spills, strict=True)]

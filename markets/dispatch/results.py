@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from .circuits import along_last
 from .formulation import Formulation
 from .network import Network
-from .parts.reserve import covered_nodes
+from .parts.reserve import covered_nodes, zone_members
 from .parts.zones import implied_link_flows
 from .program import Program, Solution, column_slices
 
@@ -51,12 +51,14 @@ class Dispatch:
         main: The lean program's answer.
         short: The full program's, as one copy, for any periods where `main` is not solved.
         added: The results of a user's own constraints, or None.
+        priced: A full program's answer in every period, whose prices take the place of these, or None.
     """
 
     market: Formulation
     main: SolvedProgram
     short: SolvedProgram | None
     added: Added | None = None
+    priced: SolvedProgram | None = None
 
     @property
     def network(self) -> Network:
@@ -69,6 +71,9 @@ class Dispatch:
             values[~self.main.solution.solved] = value(*self.short)[0]
         return values
 
+    def _of_prices(self, value: Callable[[Program, Solution, Array], Array]) -> Array:
+        return value(*self.priced) if self.priced else self._merged(value)
+
     @cached_property
     def x(self) -> Array:
         """(copies, periods, segments) MW."""
@@ -77,12 +82,12 @@ class Dispatch:
     @cached_property
     def segment_prices(self) -> Array:
         """(copies, periods, segments) price per MWh at each segment's node, negated where it buys."""
-        return self._merged(lambda p, s, levels: s.price)
+        return self._of_prices(lambda p, s, levels: s.price)
 
     @cached_property
     def prices(self) -> Array:
         """(copies, periods, nodes) prices per MWh."""
-        prices = self._merged(lambda p, s, levels: s.dual @ p.factors)
+        prices = self._of_prices(lambda p, s, levels: s.dual @ p.factors)
         return prices + self.added.nodal if self.added else prices
 
     @cached_property
@@ -106,23 +111,21 @@ class Dispatch:
         owned = program.own.shape[1]
         return by_node(slack[..., owned:], program.node[shed.start :], self.network.nodes)
 
-    def _by_own_column(self, value: Callable[[Program, Solution], Array]) -> Array:
-        """(copies, periods, own columns), with zeros for those that a lean program leaves out."""
-
-        def padded(p: Program, s: Solution, levels: Array) -> Array:
-            values = np.zeros((*s.solved.shape, len(self.market.columns.cost)))
-            values[..., : p.own.shape[1]] = value(p, s)
-            return values
-
-        return self._merged(padded)
+    def _padded(self, values: Array) -> Array:
+        """(..., own columns), with zeros for those that a lean program leaves out."""
+        every = np.zeros((*values.shape[:-1], len(self.market.columns.cost)))
+        every[..., : values.shape[-1]] = values
+        return every
 
     @cached_property
     def _amounts(self) -> Array:
-        return self._by_own_column(lambda p, s: s.slack[..., : p.own.shape[1]])
+        return self._merged(lambda p, s, levels: self._padded(s.slack[..., : p.own.shape[1]]))
 
     @cached_property
     def _margins(self) -> Array:
-        earned = self._by_own_column(lambda p, s: s.dual @ p.matrix[:, column_slices(p)[1]])
+        earned = self._of_prices(
+            lambda p, s, levels: self._padded(s.dual @ p.matrix[:, column_slices(p)[1]])
+        )
         own = self.market.columns
         margins = (
             earned + (self.added.own if self.added else 0) - own.cost - 2 * own.rise * self._amounts
@@ -153,7 +156,7 @@ class Dispatch:
                 prices[..., p.lines[own] - rows.start] = -s.dual[..., p.islands + own]
             return prices
 
-        return self._merged(of_rows)
+        return self._of_prices(of_rows)
 
     @cached_property
     def _traded(self) -> Array:
@@ -214,10 +217,17 @@ class Dispatch:
         return self.amounts("reserve", len(self.market.case.reserve.names))
 
     @cached_property
+    def requirement_prices(self) -> Array:
+        """(copies, periods, nodes) the part of `reserve_prices` that the requirements make."""
+        members = zone_members(self.market.case)
+        return self.shadows("requirement", len(members)) @ members
+
+    @cached_property
     def reserve_prices(self) -> Array:
-        """(copies, periods, nodes) the price of reserve on each node's island, per MW and hour."""
+        """(copies, periods, nodes) the price of reserve at each node, per MW and hour."""
         island, covered = self.network.island, covered_nodes(self.market.case)
-        return self.shadows("cover", len(covered)) @ (island[covered, None] == island)
+        cover = self.shadows("cover", len(covered)) @ (island[covered, None] == island)
+        return cover + self.requirement_prices
 
     @cached_property
     def extended(self) -> "Extended":
@@ -267,7 +277,7 @@ class Dispatch:
     @cached_property
     def system_price(self) -> Array:
         """(copies, periods) mean price per MWh, weighted by `total_load`. With none, the plain mean."""
-        value = self._merged(lambda p, s, levels: ((s.dual @ p.spread_rows.T) * levels).sum(-1))
+        value = self._of_prices(lambda p, s, levels: ((s.dual @ p.spread_rows.T) * levels).sum(-1))
         if self.added:
             value += (self.added.nodal * self.demand).sum(axis=-1)
         if self.market.case.buyers.names:

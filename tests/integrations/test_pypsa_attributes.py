@@ -127,7 +127,8 @@ def ours(path):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         try:
-            result = gridbid.clear(path, engine="compiled")
+            case = gridbid.load_case(path)
+            result = gridbid.clear(case, engine="compiled", commitment=len(case.committable) > 0)
         except gridbid.InputError as error:
             return None, str(error)
     text = " ".join(str(w.message) for w in said if w.category is gridbid.InputWarning)
@@ -278,3 +279,43 @@ def test_more_kinds_of_member_are_modelled(component, arguments, tmp_path):
     n = network()
     n.add(component, "one", **arguments)
     assert [said for _, said in check(n, "nothing", tmp_path)] == ["", ""]
+
+
+def committable_network(seed):
+    rng, n = np.random.default_rng(seed), pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=8, freq="h"))
+    n.snapshot_weightings.loc[:] = rng.choice([1, 1, 2]) if seed else 1
+    n.add("Bus", ["A", "B"], v_nom=380)
+    n.add("Line", "AB", bus0="A", bus1="B", x=10, s_nom=60)
+    n.add("Generator", ["dear A", "dear B"], bus=["A", "B"], p_nom=400, marginal_cost=[90, 120])
+    for bus in "AB":
+        n.add("Load", bus, bus=bus, p_set=pd.Series(rng.integers(70, 190, 8), n.snapshots))
+    for i in range(4):
+        on, before = rng.integers(2), rng.integers(1, 4)
+        n.add(
+            "Generator", f"G{i}", bus="AB"[i % 2], committable=True, p_nom=rng.choice([60, 110]),
+            p_min_pu=0.3, marginal_cost=rng.integers(10, 80), stand_by_cost=rng.choice([0, 600]),
+            start_up_cost=rng.choice([0, 900]), shut_down_cost=rng.choice([0, 200]),
+            min_up_time=rng.integers(4), min_down_time=rng.integers(4),
+            up_time_before=before * on, down_time_before=before * (1 - on),
+            **{f"ramp_limit_{k}": rng.choice([np.nan, 0.35, 0.6]) for k in ("up", "down")},
+            **{f"ramp_limit_{k}": rng.choice([0.35, 0.6]) for k in ("start_up", "shut_down")},
+        )  # fmt: skip
+    return n
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_committable_units_give_pypsas_cost(seed, tmp_path):
+    (n := committable_network(seed)).export_to_csv_folder(tmp_path / "csv")
+    n.export_to_netcdf(tmp_path / "network.nc")
+    n.optimize(log_to_console=False, include_objective_constant=False, mip_rel_gap=0)
+    for place in ("csv", "network.nc"):
+        cost, said = ours(tmp_path / place)
+        assert (cost, said) == (pytest.approx(n.objective, rel=1e-6), "")
+
+
+def test_the_floor_that_pypsas_ramps_put_on_a_start_is_named(tmp_path):
+    n = committable_network(0)
+    n.generators.loc["G0", ["ramp_limit_down", "ramp_limit_shut_down"]] = 0.35, np.nan
+    n.export_to_csv_folder(tmp_path)
+    assert "higher minimum output" in ours(tmp_path)[1]

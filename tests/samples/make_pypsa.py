@@ -37,3 +37,18 @@ for name, network in [("pypsa", n), ("pypsa_link", linked)]:
         network.export_to_netcdf(folder.with_suffix(".nc"))
     network.optimize(log_to_console=False)
     network.buses_t.marginal_price.round(6).to_csv(folder.with_name(f"{name}_prices.csv"))
+
+n = pypsa.Network()
+n.set_snapshots(pd.date_range("2030-01-01", periods=6, freq="h"))
+n.add("Bus", "A")
+n.add("Load", "Town", bus="A", p_set=pd.Series([150, 60, 70, 230, 240, 90], n.snapshots))
+n.add("Generator", "Imports", bus="A", p_nom=300, marginal_cost=95)
+n.add(
+    "Generator", ["Coal", "Gas"], bus="A", committable=True, p_nom=[150, 100], p_min_pu=0.45,
+    marginal_cost=[20, 45], stand_by_cost=[400, 150], start_up_cost=[3000, 500], shut_down_cost=[200, 0],
+    min_up_time=[4, 3], min_down_time=2, up_time_before=[5, 0], down_time_before=[0, 1],
+    ramp_limit_up=0.4, ramp_limit_start_up=0.6,
+)  # fmt: skip
+n.export_to_csv_folder(Path(__file__).with_name("pypsa_committable"))
+n.optimize(mip_rel_gap=0)
+Path(__file__).with_name("pypsa_committable_cost.txt").write_text(f"{n.objective:.2f}\n")

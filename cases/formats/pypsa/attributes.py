@@ -9,7 +9,8 @@ from .export import Export
 READ = {
     "buses": "name v_nom x y carrier country",
     "generators": "name bus active carrier sign p_nom p_nom_opt p_min_pu p_max_pu p_set marginal_cost "
-    "marginal_cost_quadratic ramp_limit_up ramp_limit_down p_init",
+    "marginal_cost_quadratic ramp_limit_up ramp_limit_down p_init committable "
+    "ramp_limit_start_up ramp_limit_shut_down",
     "storage_units": "name bus active sign p_nom p_nom_opt p_min_pu p_max_pu max_hours marginal_cost "
     "efficiency_store efficiency_dispatch standing_loss state_of_charge_initial cyclic_state_of_charge",
     "stores": "name bus active sign e_nom e_nom_opt e_min_pu e_max_pu standing_loss e_initial e_cyclic",
@@ -22,7 +23,7 @@ READ = {
 }
 # These cannot change a DC dispatch: labels, AC quantities and results. Nor can those that act only
 # through expansion, commitment, maintenance, inflow, links' ramps, global constraints or investment
-# periods, which are named or refused themselves.
+# periods, which are read, named or refused themselves.
 IDLE = " ".join(
     [
         "type carrier unit location control generator sub_network weight length terrain_factor",

@@ -11,6 +11,7 @@ from ...components import Availability, CostChanges
 from ...tables.series import Series
 from ...tables.table import Table, table_of
 from ..curves import MOST_SHORTAGE, Curve, bounded, shortage_price, through
+from .commitment import commitment_columns
 from .export import Export
 
 SHEDDING = re.compile(r"(?i)shed|unserved|lost.?load|voll|slack|unmet|\bens\b|\bload$")
@@ -120,7 +121,7 @@ def read_traders(export: Export, units: Table, days: Series, demand: Array) -> T
     minimum = np.where(follows, minimum, least.min(axis=0))
     capacity = np.maximum(np.abs(bounded(sign * size, 0)) * np.isfinite(size), top)
     place: dict[str, Any] = {"name": names, "node": buses}
-    generators = place | {
+    generators: dict[str, Any] = place | {
         "technology": units.text("carrier"),
         "capacity_mw": capacity,
         "availability": np.divide(top, capacity, out=np.ones(len(top)), where=capacity > 0),
@@ -131,6 +132,14 @@ def read_traders(export: Export, units: Table, days: Series, demand: Array) -> T
         "co2_per_mwh": _emissions(export, units, len(demand)) / np.abs(sign),
     }
     generators |= _ramps(export, units, days, sells, np.array([least, most]), capacity)
+    able = sells & (sign > 0) & np.isnan(fixed).all(axis=0) & (least == 0).all(axis=0)
+    hours = (days.period_hours or 1.0) * periods.size / len(np.unique(periods))
+    generators |= commitment_columns(
+        export, units, able, bounded(sign * size, peak), len(demand), hours
+    )
+    if "committable" in generators:  # PyPSA passes over the p_init of a unit that is off
+        resting = generators["committable"] & ~generators["initially_on"]
+        generators["initial_mw"] = generators["initial_mw"] * ~resting
     # What a buyer must take is a load, and it bids for the rest.
     taken, wanted = -most[periods.ravel()].mean(axis=0), most - least
     buyers = place | {

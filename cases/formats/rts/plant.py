@@ -12,7 +12,6 @@ from .source import Source, labels
 
 RENEWABLE = ("wind", "solar", "hydro")
 LEFT_OUT = {"csp": "concentrating solar plant", "synccond": "synchronous condensers"}
-COMMITMENT = ("PMin MW", "Min Up Time Hr", "Min Down Time Hr", "Start Heat Cold MBTU")
 MMBTU_PER_MWH = 1e-3  # for each BTU per kWh
 ORIGINS = {"name": "GEN UID", "node": "Bus ID"}
 
@@ -31,11 +30,7 @@ def kinds_of(gen: Table) -> Array:
 def plant_left_out(gen: Table) -> list[str]:
     """A phrase for each part of `gen` that the case does not hold."""
     kinds = kinds_of(gen)
-    found = [phrase for kind, phrase in LEFT_OUT.items() if kind in kinds]
-    thermal = gen.only(kinds == "thermal")
-    if any((thermal.numbers(column, 0.0) > 0).any() for column in COMMITMENT):
-        found.append("commitment (thermal units' PMin MW, start costs, and up and down times)")
-    return found
+    return [phrase for kind, phrase in LEFT_OUT.items() if kind in kinds]
 
 
 def _scaled(table: Table, column: str, factor: float, default: float | None = None) -> Array:
@@ -76,6 +71,25 @@ def _heat_curves(units: Table, thermal: Array) -> tuple[Array, Array, Array]:
     return points[:, :-1], rates * MMBTU_PER_MWH, full * MMBTU_PER_MWH
 
 
+def _commitment(units: Table, thermal: Array, fuel: Array, first_rate: Array) -> dict[str, Array]:
+    """Our columns on commitment. `fuel` is its price, and `first_rate` the first segment's MMBTU per MWh."""
+    least = units.amounts("PMin MW", 0.0)
+    # The heat at the curve's first point, beyond what its first segment would burn from zero.
+    first = units.amounts("Output_pct_0", 0.0) * units.amounts("PMax MW")
+    no_load = first * (units.amounts("HR_avg_0", 0.0) * MMBTU_PER_MWH - first_rate)
+    cold = fuel * units.amounts("Start Heat Cold MBTU", 0.0)
+    columns = {
+        "running_min_mw": least,
+        "no_load_cost": fuel * no_load,
+        "start_cost": cold + units.amounts("Non Fuel Start Cost $", 0.0),
+        "stop_cost": units.amounts("Non Fuel Shutdown Cost $", 0.0),
+        "min_up_hours": units.amounts("Min Up Time Hr", 0.0),
+        "min_down_hours": units.amounts("Min Down Time Hr", 0.0),
+    }
+    flags = {"committable": thermal, "initially_on": thermal & (units.numbers("MW Inj", 0.0) > 0)}
+    return flags | {name: np.where(thermal, own, np.nan) for name, own in columns.items()}
+
+
 def generator_tables(
     units: Table, capacity: Array, peak: Array, must_take: Array
 ) -> dict[str, Table]:
@@ -110,13 +124,14 @@ def generator_tables(
         "strategic": ~must_take & (peak > 0),
         "ramp_mw_per_hour": np.where(thermal & (ramp > 0), ramp, np.inf),
         "co2_per_mwh": co2 * full_load,
+        **_commitment(units, thermal, fuel, rates[:, 0]),
     }
     steps = [
         (names[unit], starts[unit, i + 1] * capacity[unit], prices[unit, i + 1])
         for unit, i in np.argwhere(np.diff(prices) > 0)
     ]
     return {
-        "generators": units.derived(columns, origins=ORIGINS),
+        "generators": units.derived(columns, origins=ORIGINS | {"running_min_mw": "PMin MW"}),
         "cost_steps": table_of(units.source, ["unit", "from_mw", "price"], steps, units.problems),
     }
 

@@ -7,14 +7,15 @@ from .disposal import add_disposal
 from .limits import add_constraints, add_lines
 from .links import add_links
 from .losses import add_losses
-from .reserve import add_reserve
+from .reserve import add_requirement, add_reserve
 from .zones import add_zones
 
+CARRYING = (add_links, add_losses, add_reserve, add_requirement)
 # The parts that a market has, under each rule for congestion.
 PARTS = {
-    "nodal": (add_links, add_losses, add_reserve, add_lines, add_constraints, add_disposal),
-    "redispatch": (add_links, add_losses, add_reserve, add_disposal),
-    "zonal": (add_zones, add_disposal),
+    "nodal": (*CARRYING, add_lines, add_constraints, add_disposal),
+    "redispatch": (*CARRYING, add_disposal),
+    "zonal": (add_zones, add_requirement, add_disposal),
 }
 
 

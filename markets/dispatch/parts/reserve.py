@@ -1,23 +1,83 @@
-"""Reserve: each island holds enough to lose any one link that sets the risk."""
+"""Reserve, which is held against a requirement, or against the loss of a link that sets the risk."""
 
 import numpy as np
 from scipy import sparse
 
 from ....cases.case import Case
-from ....core.arrays import Array
+from ....core.arrays import Array, side_by_side
 from ..circuits import picking, scaled_rows
 from ..formulation import Formulation
+from ..program import Segments
 
 
 def add_reserve(market: Formulation) -> None:
     """Adds the columns "reserve", and the rows "headroom" and "cover"."""
-    offers = market.case.reserve
-    if offers.names:
-        no_power = sparse.csr_array((len(offers.names), market.network.nodes))
-        market.add_columns("reserve", no_power, 0, offers.mw, offers.price, size=offers.mw)
-        _add_headroom(market)
+    if market.case.reserve.names:
+        _add_offers(market)
     if market.case.links.sets_risk.any():
         _add_cover(market)
+
+
+def add_requirement(market: Formulation) -> None:
+    """Adds the columns "required" and the rows "requirement", with any offers that it still lacks.
+
+    Each column is a bid for reserve at its shortage price. `with_requirement` gives it its size.
+    """
+    case, zones = market.case, market.case.requirement.zones
+    if not zones:
+        return
+    if "reserve" not in market.column_slices:
+        _add_offers(market)
+    most = case.requirement.mw.max(axis=(0, 1))
+    _add_standby(market, "required", 0 * most, -case.reserve_shortage_price, most)
+    local = zone_members(case)[:, case.reserve.node]
+    market.add_rows(
+        "requirement",
+        [f"the reserve of {zone or 'the grid'}" for zone in zones],
+        high=0.0,
+        on_columns={"required": sparse.eye_array(len(zones)), "reserve": sparse.csr_array(-local)},
+    )
+    if len(store_offers(case)):
+        _add_backing(market)
+
+
+def zone_members(case: Case) -> Array:
+    """(requirements, nodes): 1 where reserve at a node of `case` counts towards a requirement."""
+    zones = np.array(case.requirement.zones, str)[:, None]
+    return 1.0 * (
+        (zones == "") | (zones == np.array(case.node_zones or [""] * len(case.node_names)))
+    )
+
+
+def store_offers(case: Case) -> Array:
+    """(stores, offers): 1 where an offer of reserve is a store's. Empty if no store of `case` has one."""
+    own = np.arange(len(case.sides))[case.of_stores, None] == case.reserve.unit
+    return 1.0 * (own if own.any() else own[:0])
+
+
+def with_requirement(
+    market: Formulation, segments: Segments, required: Array, bids: Array, stored: Array | None
+) -> Segments:
+    """The `segments`, followed by the own columns of `market` as they stand on some days.
+
+    Args:
+        market: One with a requirement.
+        segments: The traders' offers.
+        required: (copies or 1, periods or 1, requirements) MW.
+        bids: (copies or 1, periods or 1, offers) per MW and hour.
+        stored: (copies, periods, stores) MWh before each period, or None if the day is coupled.
+    """
+    case, place = market.case, market.column_slices
+    given = [required, bids] if stored is None else [required, bids, stored]
+    shape = (*np.broadcast_shapes(*(v.shape[:2] for v in given)), market.usual)
+    own = Segments(*(np.broadcast_to(v[: market.usual], shape).copy() for v in market.columns[1:]))
+    own.a[..., place["reserve"]], own.hi[..., place["required"]] = bids, required
+    if stored is not None and "backing" in place:
+        deliverable = (
+            stored * case.stores.kept(case.period_hours) * case.stores.discharge_efficiency
+        )
+        own.lo[..., place["backing"]] = own.hi[..., place["backing"]] = deliverable
+    return Segments(*(side_by_side(pair) for pair in zip(segments, own, strict=True)))
 
 
 def covered_nodes(case: Case) -> Array:
@@ -26,14 +86,43 @@ def covered_nodes(case: Case) -> Array:
     return np.r_[case.links.end[risky], case.links.start[risky]]
 
 
-def _add_headroom(market: Formulation) -> None:
-    """A unit's energy and its reserve share the MW that it offers."""
+def _add_standby(
+    market: Formulation, name: str, hi: Array, cost: Array | float, size: Array
+) -> None:
+    no_power = sparse.csr_array((len(hi), market.network.nodes))
+    market.add_columns(name, no_power, 0, hi, cost, size=size)
+
+
+def _add_backing(market: Formulation) -> None:
+    """A store's reserve must last for `reserve_hours`, from the start of a period and from its end.
+
+    The columns "backing" are the MWh that each could deliver at the start. In a coupled day they
+    are too large to bind, and `Coupling` has these rows on the charge itself.
+    """
+    case, stores = market.case, market.case.stores
+    held = sparse.csr_array(case.settings.reserve_hours * store_offers(case))
+    ample = stores.energy_mwh + stores.power_mw * case.period_hours + 1
+    _add_standby(market, "backing", ample, 0.0, ample)
+    output = picking(np.arange(len(case.sides))[case.of_stores], len(case.sides))
+    for name, hours in [("start", 0.0), ("end", case.period_hours)]:
+        market.add_rows(
+            f"backing at the {name}",
+            [f"the charge of {store}" for store in stores.names],
+            high=0.0,
+            on_traders=hours * output if hours else None,
+            on_columns={"reserve": held, "backing": -sparse.eye_array(len(ample))},
+        )
+
+
+def _add_offers(market: Formulation) -> None:
+    """A trader's energy and its reserve share the MW that it offers."""
     case, traders = market.case, len(market.case.sides)
+    _add_standby(market, "reserve", case.reserve.mw, case.reserve.price, case.reserve.mw)
     sharing = np.unique(case.reserve.unit[case.reserve.unit >= 0])
     own_output = picking(sharing, traders)
     market.add_rows(
         "headroom",
-        [f"the capacity of {case.unit_names[unit]}" for unit in sharing],
+        [f"the capacity of {case.traders.names[unit]}" for unit in sharing],
         high=0.0,
         on_traders=own_output,
         on_columns={"reserve": own_output @ picking(case.reserve.unit, traders).T},

@@ -1,0 +1,1 @@
+"""Decisions that are all or nothing: which units run, and which blocks are accepted."""
