@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FOLDERS = agents baselines cases configs core envs lab markets
 
-.PHONY: quickstart test test-lowest test-integrations lint docs rivals speed speed-libraries
+.PHONY: quickstart test test-lowest test-integrations lint layout docs site rivals speed speed-libraries
 
 quickstart: $(VENV)/installed
 	$(BIN)/gridbid benchmark quickstart
 
-test: lint $(VENV)/pglib
+test: lint site $(VENV)/pglib
 	@# Compiles the solver once, and not in every test process.
 	$(BIN)/gridbid clear solar_six > /dev/null
 	$(BIN)/pytest -n 2 --dist worksteal -q
@@ -49,17 +49,26 @@ test-lowest:
 	$(LOWEST)/bin/python -m pytest -q -n 2 tests/core tests/cases tests/markets tests/api/cli/test_messages.py \
 		tests/envs --ignore tests/envs/adapters tests/baselines/test_gamlss.py tests/lab/test_metrics.py
 
-# mypy needs the folders laid out as the package that they install as.
-lint: $(VENV)/installed
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+# mypy and the API reference need the folders laid out as the package that they install as.
+layout:
 	rm -rf build/typing && mkdir -p build/typing/gridbid
 	cd build/typing/gridbid && ln -s $(addprefix ../../../,$(wildcard api/*.py) api/cli $(FOLDERS)) .
+
+lint: $(VENV)/installed layout
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	MYPYPATH=build/typing $(BIN)/mypy -p gridbid
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 	$(BIN)/python docs/results.py
+	$(BIN)/python docs/pictures.py
+	$(MAKE) site
+
+# It fails on a broken link.
+site: $(VENV)/installed layout
+	$(BIN)/python docs/manual.py
+	$(BIN)/mkdocs build
 
 # The agents behind rivals="pretrained". Their seed is none of the suite's.
 RIVALS = supply_functions cournot mixed_duopoly storage_duopoly curtailment real_time great_britain
@@ -77,7 +86,7 @@ speed: $(VENV)/installed $(INTEGRATIONS)/newest/installed
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -c constraints.txt -e ".[rl,cluster,netcdf,dev]"
+	$(BIN)/python -m pip install -c constraints.txt -e ".[rl,cluster,netcdf,panel,docs,dev]"
 	@# Without this link, a clone named gridbid hides the package from scripts beside it.
 	mkdir -p $(VENV)/links && ln -sfn "$(CURDIR)/api" $(VENV)/links/gridbid
 	for site in $(VENV)/lib/python*/site-packages; do echo ../../../links > $$site/gridbid.pth; done

@@ -196,6 +196,21 @@ class RothErev(Bidder):
             actions = np.where(seats.keeping[..., None, None] & ~quantity, moves, actions)
         return actions.reshape(len(shares), len(seats.agents), -1)
 
+    def chances(self, agent: int) -> tuple[Array, Array]:
+        """For the `agent` at this position among its seats, in the first copy and a day's first step.
+
+        Returns:
+            (choices, roles) its first unit's offers, and (choices,) the probability of each.
+        """
+        seats, learner = self.seats, self.learners[0]
+        actions = (
+            seats.grid if self.menu is None else self.menu[:, agent, : len(seats.offers.roles)]
+        )
+        assert actions is not None
+        offers = seats.offers.values(actions[:, None, None, None])[:, agent, 0, 0]
+        own = learner.values.reshape(-1, *learner.values.shape[-2:])[0, agent]
+        return offers, softmax(own, learner.temperature)
+
     def act(self, observations: Array) -> Array:
         """Draws an offer for each copy and agent. Of `observations`, only the time counts."""
         self.step, self.before = self.seats.step(observations), observations

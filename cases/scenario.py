@@ -14,7 +14,7 @@ from .calendar import calendar_of, place_of
 from .case import Case
 from .day import GridDay
 
-__all__ = ["ForecastError", "Scenario", "Shock", "Surprises", "ar1", "places"]
+__all__ = ["ForecastError", "Scenario", "Shock", "Surprises", "ar1", "places", "shock_on"]
 
 DAYS_PER_DRAW = 32  # drawing ahead keeps one generator per copy cheap
 _DEMAND, _WIND = 0, 1  # the order of the forecast errors
@@ -107,6 +107,13 @@ def places(case: Case, shock: Shock) -> Array:
             raise InputError(f"Unknown place {place!r} for the {shock.kind} shock. {hint}")
         hit |= match
     return hit
+
+
+def shock_on(case: Case, shock: Shock) -> tuple[str, Array | float]:
+    """Which array of a `GridDay` a `shock` multiplies, and by what. It takes all the demand of `case`."""
+    if shock.kind == "demand":
+        return "levels", shock.high
+    return "capacity", np.where(places(case, shock), shock.high, 1)
 
 
 def ar1(normals: Array, last: Array, correlation: float) -> Array:

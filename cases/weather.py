@@ -158,6 +158,10 @@ class Weather:
             volume=self.volume.take(now),
         )
 
+    def to_cut(self, wind: Array, demand: Array) -> Array:
+        """The MW by which all the `wind` exceeds the share of `demand` that it may supply."""
+        return np.maximum(wind - (1 - self.limit) * demand, 0)
+
     def _draw(self, copies: Array) -> None:
         if not len(copies):
             return
@@ -171,7 +175,6 @@ class Weather:
         demand = self.profile.take(hours, mode="wrap") * np.exp(
             DEMAND_SD * noise - DEMAND_SD**2 / 2
         )
-        surplus = self.outputs.sum(axis=1)[states] - (1 - self.limit) * demand
         self.states[copies], self.demand[copies] = states, demand
-        self.volume[copies] = np.maximum(surplus, 0)
+        self.volume[copies] = self.to_cut(self.outputs.sum(axis=1)[states], demand)
         self.noise[copies], self.at[copies] = noise[:, -1], 0

@@ -9,12 +9,12 @@ MOST_ROWS, MOST_COLUMNS = 12, 14
 
 
 def as_text(value: Any) -> str:
-    """`value` for a table. A float has two decimals, or none from 1,000 up, and NaN is a dash."""
+    """`value` for a table. Money, like any float, reads as 1,234.50, and NaN as a dash."""
     if not isinstance(value, float):
         return str(value)
     if value != value:
         return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 2) + 0.0:.2f}"
+    return f"{round(value, 2) + 0.0:,.2f}"
 
 
 def as_html(title: str, table: Any, hint: str = "") -> str:

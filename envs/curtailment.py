@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..cases.day import Day, WindHour
 from ..cases.load import load_wind
+from ..cases.scenario import Shock
 from ..cases.weather import Weather
 from ..cases.wind import Wind
 from ..core.arrays import Array
@@ -171,11 +172,28 @@ class Curtailment(Game):
             if not may_bid and self.outcome:
                 today.standing_bids = ClearedHour.of(self.outcome.today).bids
         write("hour", (today.hour % 24)[:, None, None])
+        self._write_conditions(today)
+        return today
+
+    def _write_conditions(self, today: WindHour) -> None:
+        write = self.observed.write
         write("volume", today.volume[:, None, None])
         write("output", today.outputs[:, None])
         if not self.options.hide_outputs:
             write("outputs", today.outputs[..., None])
-        return today
+
+    def require_shockable(self, shock: Shock) -> None:
+        """Any `shock` fits."""
+
+    def shock_today(self, shock: Shock) -> None:
+        today = WindHour.of(self.today)
+        if shock.kind == "demand":
+            today.demand = today.demand * shock.high
+        else:
+            hit = np.isin(self.case.unit_names, shock.where or self.case.unit_names)
+            today.outputs = today.outputs * np.where(hit, shock.high, 1)
+        today.volume = self.weather.to_cut(today.outputs.sum(axis=1), today.demand)
+        self._write_conditions(today)
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today, asked = WindHour.of(today), values["bid"][:, 0]

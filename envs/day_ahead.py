@@ -10,7 +10,7 @@ import numpy as np
 from ..cases.case import Case
 from ..cases.day import Day, GridDay
 from ..cases.load import load_grid
-from ..cases.scenario import Scenario, Surprises
+from ..cases.scenario import Scenario, Shock, Surprises, shock_on
 from ..core.arrays import Array, period_mean
 from ..core.errors import InputError, warn
 from ..markets.auction import NO_EXTRAS, DayAheadAuction, Extras
@@ -23,7 +23,13 @@ from .memory import GridMemory, state_on, worth_on
 from .options import DayAheadOptions, GameOptions
 from .spaces.bids import DAY_AHEAD, BidPart, Market
 from .spaces.commitment import CommitmentBids
-from .spaces.grid_fields import grid_fields, write_day, write_plants, write_results
+from .spaces.grid_fields import (
+    grid_fields,
+    write_conditions,
+    write_day,
+    write_plants,
+    write_results,
+)
 from .spaces.observations import ObservationField
 from .spaces.ownership import Plants
 from .spaces.reserve import ReserveBids
@@ -276,6 +282,19 @@ class DayAhead(Game):
         for own in self.side_markets:
             own.write_day(self.observed, today)
         return today
+
+    def require_shockable(self, shock: Shock) -> None:
+        if shock.kind == "demand" and not self.case.loads.levels.any():
+            raise InputError(
+                f"{self.case.name} has only buyers. An outage can lower what one takes."
+            )
+
+    def shock_today(self, shock: Shock) -> None:
+        today = GridDay.of(self.today)
+        name, factor = shock_on(self.case, shock)
+        for own in {name, f"actual_{name}"} & set(today):
+            today[own] = today[own] * factor
+        write_conditions(self.observed, today.levels, today.capacity, self.scenario.shares)
 
     def _opening_prices(self, today: GridDay) -> Array:
         """(copies, a day's periods, traders): truthful prices of the day before, which stand for the past."""

@@ -12,6 +12,7 @@ import numpy as np
 from ..cases.calendar import FIRST_MONDAY
 from ..cases.components import rows_of
 from ..cases.day import Day
+from ..cases.scenario import Shock
 from ..core.arrays import Array
 from ..core.errors import InputError, warn, whole
 from ..core.limits import MAX_COPIES, MAX_NUMBERS
@@ -188,6 +189,17 @@ class Game(ABC):
         """What a day's last `outcome` leaves each unit with."""
         none = np.full(outcome.profit.shape, np.nan)
         return Holdings(np.zeros(none.shape), none, none)
+
+    def require_shockable(self, shock: Shock) -> None:
+        """Raises `InputError` unless `shock_today` can take this `shock`."""
+        raise InputError(f"{self.name} has no demand to shock, and no outages.")
+
+    def shock_today(self, shock: Shock) -> None:
+        """Changes `today`, and what agents observe of it, by the `high` of a `shock`.
+
+        That is on all demand, or on the units that it names.
+        """
+        raise NotImplementedError
 
     def began(self, today: Day) -> Array:
         """(copies,): when `today` begins, in hours from the midnight that begins `first_date`."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.seeds import generators
 from .game import Game, Step
@@ -63,17 +64,21 @@ class Match:
 
         The rivals act and learn. With no learners, `actions` is not needed.
         """
+        self.game.require_reset()
+        self.last = self.game.step(self.joint_action(actions))
+        self.profit = self.last.info["profit"]
+        self.rivals.learn(self.last.rewards, self.last.observations)
+        return self.shown()
+
+    def joint_action(self, actions: Any) -> Array:
+        """(copies, all agents, ...): the learners' `actions`, with those that the rivals choose now."""
         game = self.game
-        game.require_reset()
         joint = np.empty((game.copies, len(game.agents), *(game.action_space.shape or ())))
         if self.agents:
             own = slice(None) if self._everyone else self.learners
             joint[:, own] = checked(actions, game.action_space, self.agents, game.copies)
         self.rivals.act(self.last.observations, joint)
-        self.last = game.step(joint)
-        self.profit = self.last.info["profit"]
-        self.rivals.learn(self.last.rewards, self.last.observations)
-        return self.shown()
+        return joint
 
     def shown(self) -> Step:
         """The latest step, with only the learners on its axis of agents."""

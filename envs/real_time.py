@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 from ..cases.day import Day, GridDay
+from ..cases.scenario import Shock, shock_on
 from ..core.arrays import Array
 from .day_ahead import DayAhead, DayAheadOptions
 from .display.detail import real_time_detail
@@ -10,7 +11,7 @@ from .game import Outcome
 from .match import Match
 from .options import GameOptions
 from .spaces.bids import BidPart
-from .spaces.grid_fields import write_day
+from .spaces.grid_fields import write_conditions, write_day
 from .two_settlement import ScheduledDay, TwoSettlement, TwoSettlementOptions
 
 __all__ = ["RealTime", "RealTimeOptions"]
@@ -79,6 +80,13 @@ class RealTime(TwoSettlement):
         self.memory.write(self.observed, today)
         self._open_real_time(outcome)
         return ScheduledDay.after(outcome.today, outcome.result)
+
+    def shock_today(self, shock: Shock) -> None:
+        """The day-ahead market has cleared, so the `shock` is a surprise."""
+        today, (name, factor) = GridDay.of(self.today), shock_on(self.case, shock)
+        today.actual_levels, today.actual_capacity = today.actual
+        today[f"actual_{name}"] = today[f"actual_{name}"] * factor
+        write_conditions(self.observed, *today.actual, self.scenario.shares)
 
     def detail(self, outcome: Outcome) -> dict[str, Array]:
         result = outcome.result

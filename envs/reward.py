@@ -49,6 +49,6 @@ def valued(function: Callable[[Any], Any], profit: Array, agents: Sequence[str])
         copy, agent = np.argwhere(~good)[0]
         raise InputError(
             f"The reward function gave {values[copy, agent]} for {agents[agent]}, "
-            f"whose profit was {profit[copy, agent]:.2f}."
+            f"whose profit was {profit[copy, agent]:,.2f}."
         )
     return values

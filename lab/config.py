@@ -21,6 +21,7 @@ from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import make_game, options_of
 from .scoring.holdout import held_out
+from .script import Event, HandBid
 from .support.inputs import map_paths
 from .support.overrides import overridden
 from .support.own_code import plain_name, with_names, with_objects
@@ -174,7 +175,7 @@ class Benchmark(Schema):
     order, as one episode."""
     search_days: int | None = Field(None, ge=0)
     """How many of those are searched for best replies. 0 turns the search off. By default all, but
-    with added `constraints` 3, and in `train` 0.
+    with added `constraints` or `commitment` 3, and in `train` 0.
     """
     candidates: int = Field(600, ge=20)
     """The offers that the search tries for each agent and day, per two numbers of an offer.
@@ -219,6 +220,15 @@ class Config(Task):
     """What plays `agents` in `gridbid run`, in any form that `rivals` takes."""
     benchmark: Benchmark = Benchmark()
     """The policies, tasks and scoring of `gridbid benchmark`. `gridbid train` scores by it too."""
+    events: tuple[Event, ...] = ()
+    """Shocks on given days of `gridbid run`."""
+    bids: tuple[HandBid, ...] = ()
+    """Offers that take the place of a policy's, on given days of `gridbid run`."""
+
+    def warn_of_script(self) -> None:
+        """For the commands that play neither `events` nor `bids`."""
+        if self.events or self.bids:
+            warn("Only `gridbid run` and `gridbid serve` play a config's events and bids.")
 
     @property
     def first_scoring_day(self) -> FirstScored:

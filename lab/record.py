@@ -31,7 +31,16 @@ from .scoring.search import PlayedDay
 from .support.console import silent
 from .support.folder import FORMAT, save_table
 
-__all__ = ["Record", "Recorder", "audited", "evaluate", "record", "record_loop", "rounds"]
+__all__ = [
+    "Record",
+    "Recorder",
+    "audited",
+    "evaluate",
+    "notes_of",
+    "record",
+    "record_loop",
+    "rounds",
+]
 
 SIDE = ("starts", "make_whole", "reserve_revenue")  # by unit, in a game that has them
 SMALL_ARRAY = 1_000  # larger ones, by day, are kept in single precision
@@ -170,6 +179,16 @@ def rounds(match: Match, count: int, plays: list[PlayedDay] | None = None) -> It
         yield profit
 
 
+def notes_of(match: Match) -> dict[str, Array]:
+    """By name, the (units,) latest notes of the policies in a `match`, with NaN for other units."""
+    found: dict[str, Array] = {}
+    for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):
+        for name, values in getattr(policy, "notes", dict)().items():
+            every = found.setdefault(name, np.full(len(match.game.plants.names), np.nan))
+            every[seats.units[seats.units >= 0]] = values
+    return found
+
+
 class Recorder:
     """Fills a `Record` from the first copy of a game, a day at a time.
 
@@ -248,11 +267,10 @@ def record(
         with audited(game, audit if day < (audited_days or days) * game.rounds_per_day else None):
             profit = next(played)
         recorder.add(profit)
-        for (policy, _), seats in zip(match.rivals.groups, match.rivals.seats, strict=True):
-            for name, values in getattr(policy, "notes", dict)().items():
-                if name not in run.notes:
-                    run.notes[name] = np.full(run.profit.shape, np.nan)
-                run.notes[name][day, seats.units[seats.units >= 0]] = values
+        for name, values in notes_of(match).items():
+            if name not in run.notes:
+                run.notes[name] = np.full(run.profit.shape, np.nan)
+            run.notes[name][day] = values
         advance(1 / game.rounds_per_day)
     return run
 

@@ -9,6 +9,7 @@ from ..agents.settings import Training, with_arguments
 from ..core.errors import warn
 from ..core.schema import validate
 from ..core.seeds import generators
+from ..envs.game import Game
 from ..envs.match import Match
 from ..envs.policy import PolicyLike
 from ..envs.registry import options_of
@@ -19,10 +20,11 @@ from .scoring.cautions import MOST_SHORTAGE_SHARE, after_playing, before_playing
 from .scoring.gains import require_unmixed_memory
 from .scoring.learning import train_deep
 from .scoring.measure import Scorer, is_slow, play_checked, scoring_game
+from .script import ScriptedMatch
 from .support.console import print_table, progress
 from .support.folder import RunFolder, open_folder, save_table
 
-__all__ = ["run", "train"]
+__all__ = ["opening", "run", "train"]
 
 
 def run(config: Config, out: Path | None = None) -> RunFolder:
@@ -36,10 +38,7 @@ def run(config: Config, out: Path | None = None) -> RunFolder:
         That folder, with `results.csv` and the files of `Record.save`.
     """
     config = _one_market(config)
-    # A run follows the calendar from its start, where training draws the first day at random.
-    dated = "start_day" in options_of(config.env) and "start_day" not in config.options
-    start = {"start_day": config.options.get("first_day", 0)} if dated else {}
-    match = _started(config, config.policy, config.days, config.seed, **start)
+    match = opening(config)
     who = config.under_study(match.game)
     folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
     played = _play(match, config.days)
@@ -51,6 +50,19 @@ def run(config: Config, out: Path | None = None) -> RunFolder:
     if (share := metrics.shortage_share(played, config.agents)) > MOST_SHORTAGE_SHARE:
         warn(f"Shortage hours give {share:.0%} of the profit of {who}.")
     return folder
+
+
+def opening(config: Config) -> ScriptedMatch:
+    """The match that `run` plays for a `config`, before its first day."""
+    # A run follows the calendar from its start, where training draws the first day at random.
+    dated = "start_day" in options_of(config.env) and "start_day" not in config.options
+    start = {"start_day": config.options.get("first_day", 0)} if dated else {}
+    game = _game(config, config.days, **start)
+    match = ScriptedMatch(game, config.seating(game, config.policy), config.events, config.bids)
+    if any(item.day > config.days for item in (*config.events, *config.bids)):
+        warn(f"Some events or bids come after the last of the {config.days} days.")
+    match.reset(generators(config.seed, 1))
+    return match
 
 
 def train(config: Config, out: Path | None = None) -> RunFolder:
@@ -66,6 +78,7 @@ def train(config: Config, out: Path | None = None) -> RunFolder:
     """
     config = _one_market(config)
     config = _with_its_arguments(config)
+    config.warn_of_script()
     if config.train.algorithm == "dqn":
         config = config.model_copy(update={"options": {"discrete": True} | config.options})
     scoring_days = config.scoring(config, "scoring_days")
@@ -138,11 +151,15 @@ def _beside_truthful(
     )
 
 
-def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: Any) -> Match:
+def _game(config: Config, days: int, **options: Any) -> Game:
     game = config.game(1, engine=config.options.get("engine", config.engine), **options)
     if "max_cycles" not in config.options:
         game.max_cycles = days * game.rounds_per_day * len(game.steps)
-    match = config.lineup(game, policy)
+    return game
+
+
+def _started(config: Config, policy: PolicyLike, days: int, seed: int, **options: Any) -> Match:
+    match = config.lineup(_game(config, days, **options), policy)
     match.reset(generators(seed, 1))
     return match
 

@@ -106,6 +106,25 @@ def report(
     print(f"Report: {write_report(*runs, out=out)}")
 
 
+@commands.command()
+def serve(
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG]", help="A built-in name or a TOML file.")
+    ] = None,
+    overrides: Overrides = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 8050,
+    browser: Annotated[bool, typer.Option("--open/--no-open", help="Open the page.")] = True,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where runs are saved. [default: runs]")
+    ] = None,
+) -> None:
+    """Open a control panel, to set a market's rules and watch it run."""
+    from ..lab import panel
+    from ..lab.config import load_config
+
+    panel.serve(load_config(config or "panel", overrides or ()), port, browser, out)
+
+
 def _warn_of_run_keys(overrides: list[str] | None, **meant: str) -> None:
     meant["days"] = "train.days"
     for override in overrides or ():

@@ -77,6 +77,7 @@ def scenery(game: Game) -> dict[str, Any]:
     return scene | {
         "costs": {name: values.tolist() for name, values in costs.items()},
         "nodes": case.node_names,
+        "unit_nodes": units.node.tolist(),
         "xy": xy.round(4).tolist(),
         "outline": outline.round(4).tolist(),
         "circuits": case.branch_names + case.links.names,

@@ -63,6 +63,7 @@ def run_benchmark(
         plan = config.benchmark.model_copy(update={"policies": policies})
         config = config.model_copy(update={"benchmark": plan})
     config = config.portable()
+    config.warn_of_script()
     tasks, plan = config.tasks(), config.benchmark
     seeds = list(range(config.seed, config.seed + plan.seeds))
     specs = {task.name: entrants(plan.policies, task) for task in tasks}

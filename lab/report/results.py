@@ -90,8 +90,8 @@ def cross_play_chart(pairs: pd.DataFrame, title: str) -> Chart:
     cells = {
         "x": texts(table.columns),
         "y": texts(table.index),
-        "z": numbers(table, 1),
-        "texttemplate": "%{z:,.0f}",
+        "z": numbers(table, 2),
+        "texttemplate": "%{z:,.2f}",
     }
     pale = [[0, "#f7fbff"], [1, "#56b4e9"]]  # so that dark figures read on every cell
     heatmap = cells | {"type": "heatmap", "colorscale": pale, "colorbar": bar}

@@ -43,6 +43,13 @@ class StoredRun:
                 arrays = {name: stored[name] for name in stored if name != "profit"}
         except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
             raise InputError(f"Cannot read {folder / 'periods.npz'}: {error}") from None
+        return cls.of(scene, arrays, units)
+
+    @classmethod
+    def of(
+        cls, scene: dict[str, Any], arrays: dict[str, Array], units: pd.DataFrame
+    ) -> "StoredRun":
+        """The run with this `scene`, these `arrays`, and the `units` of `Record.unit_table`."""
         by_technology = len(scene["units"]) > 8 and len(set(scene["technology"]) - {""}) > 1
         group = units.technology.replace("", "other") if by_technology else units.unit
         largest = units.energy.groupby(group).sum().nlargest(MOST_GROUPS).index

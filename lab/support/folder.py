@@ -28,6 +28,8 @@ ADDED: dict[str, object] = {
         "normalise": False,
         "milestones": [],
         "panel": [],
+        "events": [],
+        "bids": [],
     },
 }
 PACKAGES = "gridbid numpy scipy cvxpy clarabel numba gymnasium pettingzoo stable-baselines3 torch"

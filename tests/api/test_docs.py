@@ -12,8 +12,12 @@ TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "```python\n" in text])
 def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", TEXTS[name], re.S)), {"__name__": "docs"})
+    made = {"__name__": "docs"}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", TEXTS[name], re.S)), made)
     assert capsys.readouterr().out
+    if name == "tutorial.md":
+        assert made["scores"]["ppo"] > made["scores"]["truthful"] + 0.2
+        assert (tmp_path / "tutorial.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

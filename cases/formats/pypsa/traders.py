@@ -265,6 +265,6 @@ def _shedding_price(units: Table, price: Array, sheds: Array) -> float:
     names = [name for name, own in zip(units.text("name"), sheds, strict=True) if own]
     warn(
         f"{units.source}: {some_of(names, 3)} only shed load, by marginal_cost and p_nom, and make no "
-        f"bids. Any load can be shed in their place, at a shortage price of {chosen:,.0f}."
+        f"bids. Any load can be shed in their place, at a shortage price of {chosen:,.2f}."
     )
     return chosen

@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from gridbid.lab import runs
@@ -11,35 +9,11 @@ from gridbid.lab.tools.costs import estimate_costs
 from helpers import SAMPLES, gridbid_command, write_files
 
 EVIL = "<script>alert(1)</script>"
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if not program:
-        pytest.skip("there is no Chromium on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens a report. The test fails on any console error, dialog or request to the network."""
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on(
-        "request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r.url)
-    )
+def visit(new_page):
+    page = new_page("file:")
 
     def open_report(path):
         page.goto(path.as_uri())
@@ -47,9 +21,7 @@ def visit(browser):
         assert page.locator(".chart").count() == page.locator(".chart .plot-container").count()
         return page
 
-    yield open_report
-    page.close()
-    assert faults == []
+    return open_report
 
 
 def played(out, config="six_node", *settings):
