@@ -68,7 +68,7 @@ docs: $(VENV)/installed
 # It fails on a broken link.
 site: $(VENV)/installed layout
 	$(BIN)/python docs/manual.py
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # The agents behind rivals="pretrained". Their seed is none of the suite's.
 RIVALS = supply_functions cournot mixed_duopoly storage_duopoly curtailment real_time great_britain

@@ -29,6 +29,7 @@ plugins:
         python:
           paths: [build/typing]
           options:
+            extensions: ["docs/manual.py:Examples"]
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -75,13 +76,13 @@ nav:
       - docs/cases.md
       - docs/formats.md
   - API reference:
-      - api/gridbid.md
-      - api/cases.md
-      - api/markets.md
-      - api/envs.md
-      - api/baselines.md
-      - api/agents.md
-      - api/lab.md
+      - docs/api-gridbid.md
+      - docs/api-cases.md
+      - docs/api-markets.md
+      - docs/api-envs.md
+      - docs/api-baselines.md
+      - docs/api-agents.md
+      - docs/api-lab.md
   - Development:
       - docs/extending.md
       - docs/architecture.md

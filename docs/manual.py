@@ -7,6 +7,8 @@ import ast
 import shutil
 from pathlib import Path
 
+import griffe
+
 import gridbid
 
 ROOT = Path(__file__).parents[1]
@@ -14,6 +16,14 @@ MANUAL = ROOT / "build" / "manual"
 LINKED = ["README.md", "CONTRIBUTING.md", "agents/settings.py"]
 LINKED += ["docs/*.md", "docs/*.png", "examples/*.py", "benchmarks/*.py", "configs/results/*/*"]
 FOLDERS = ["cases", "markets", "envs", "baselines", "agents", "lab"]
+
+
+class Examples(griffe.Extension):
+    """Shows a docstring's example as code, which it is only under the heading "Examples"."""
+
+    def on_instance(self, *, obj: griffe.Object, **others: object) -> None:
+        if obj.docstring:
+            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
 
 
 def public(path: Path) -> list[str]:
@@ -56,6 +66,5 @@ if __name__ == "__main__":
     for file in (file for pattern in LINKED for file in ROOT.glob(pattern)):
         (copy := MANUAL / file.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(file, copy)
-    (MANUAL / "api").mkdir()
     for page, parts in reference().items():
-        (MANUAL / "api" / f"{page}.md").write_text("\n".join(parts), encoding="utf-8")
+        (MANUAL / "docs" / f"api-{page}.md").write_text("\n".join(parts), encoding="utf-8")

@@ -81,7 +81,7 @@ class BeneficiaryPays(DayAhead):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o, case = self.options, self.case
-        energy_only(name, case, bool(self.rule))
+        energy_only(name, case, bool(self.commitment))
         circuits = case.branch_names + case.links.names
         if o.congestion != "nodal" or not circuits:
             raise InputError(

@@ -122,10 +122,10 @@ class DayAhead(Game):
         self.source = load_grid(o.case, o.demand, o.column).with_daily_shape()
         self.source = self.source if o.coupled else self.source.uncoupled()
         case = self.source.with_carbon_price(o.carbon_price)
-        self.rule = commitment_rule(
+        self.commitment = commitment_rule(
             case, o.commitment, o.commitment_prices, o.commitment_gap, o.time_limit, self.by_period
         )
-        self.case = case = self._as_played(case.committed if self.rule else case)
+        self.case = case = self._as_played(case.committed if self.commitment else case)
         units, self.currency = case.traders, case.settings.currency
         self.floor, self.cap = self._offer_limits()
         start, first, last = (
@@ -136,7 +136,7 @@ class DayAhead(Game):
             case, o.shocks, self._surprises(), o.noise, start, o.weeks, first, last
         )
         settings = o.congestion, o.pricing, o.engine, self.scenario.shares, self._most()
-        self.auction = DayAheadAuction(case, *settings, o.constraints, o.storage, self.rule)
+        self.auction = DayAheadAuction(case, *settings, o.constraints, o.storage, self.commitment)
         self.supply = SupplyCurves(
             units, self.floor, self.cap, o.blocks, o.withholding, o.action, case.sides
         )
@@ -144,13 +144,13 @@ class DayAhead(Game):
         self.price_scale = max(abs(self.cap), abs(self.floor))
         self.day_hours = self.step_periods * case.period_hours
         by_bidder = o.storage == "bidder" and bool(case.stores.names)
-        self.has_memory = by_bidder or len(case.ramped) > 0 or bool(self.rule)
-        self.needs_highs = bool(self.rule) and not self.by_period
+        self.has_memory = by_bidder or len(case.ramped) > 0 or bool(self.commitment)
+        self.needs_highs = bool(self.commitment) and not self.by_period
         if case.stores.names:
             # A store that keeps its own charge must be able to wait for a negative price.
             floor = -self.price_scale if by_bidder and self.floor >= 0 else self.floor
             self.storage = StoreBids(case.stores, case.of_stores, by_bidder, floor, self.cap)
-        self.memory = GridMemory(case, self.storage, bool(self.rule))
+        self.memory = GridMemory(case, self.storage, bool(self.commitment))
         self.side_markets = self._side_markets()
         self.info_keys += tuple(key for own in self.side_markets for key in own.info_keys)
         selling = self.size * (np.array(case.kinds) == "")
@@ -207,8 +207,8 @@ class DayAhead(Game):
                 f"reserve_bids needs a table reserve_requirement, and {case.name} has none."
             )
         found: list[CommitmentBids | ReserveBids] = []
-        if self.rule:
-            found.append(CommitmentBids(case, self.rule, self.cap, bool(o.action)))
+        if self.commitment:
+            found.append(CommitmentBids(case, self.commitment, self.cap, bool(o.action)))
         if case.requirement.zones:
             found.append(ReserveBids(case, self.cap, o.reserve_bids, self.step_periods))
         return found
@@ -343,13 +343,7 @@ class DayAhead(Game):
         """
         if (change := GridDay.of(today).cost_change) is None:
             return offers
-        ends = np.array(np.broadcast_arrays(offers.a, offers.marginal(self.size)))
-        usual = (self.case.sides * np.array(self.cost_ends))[:, None, None]
-        bound = np.where(ends > usual, self.cap, self.floor)
-        way = np.divide(ends - usual, bound - usual, out=np.zeros(ends.shape), where=bound != usual)
-        low, high = change * (1 - np.clip(way, 0, 1))
-        slope = np.maximum(offers.b + (high - low) / (2 * self.size), 0)
-        return replace(offers, a=offers.a + low, b=slope)
+        return self.supply.moved(offers, change)
 
     def play(self, today: Day, step: int, values: Mapping[str, Array]) -> Outcome:
         today = GridDay.of(today)
@@ -372,7 +366,7 @@ class DayAhead(Game):
         }
         return (
             more
-            | ({"gap": cleared.gap[:, None]} if self.rule else {})
+            | ({"gap": cleared.gap[:, None]} if self.commitment else {})
             | {
                 "energy": self.by_agent(cleared.daily_traded * self.case.sides),
                 "price": self.agent_mean(cleared.mean_trader_prices),
@@ -384,7 +378,7 @@ class DayAhead(Game):
 
     def _auction(self, congestion: str, constraints: Any) -> DayAheadAuction:
         engine, scenario = self.options.engine, self.scenario
-        best = self.rule and self.rule._replace(way="optimal", prices="fixed")
+        best = self.commitment and self.commitment._replace(way="optimal", prices="fixed")
         settings = congestion, "uniform", engine, scenario.shares, scenario.most
         return DayAheadAuction(self.case, *settings, constraints, rule=best)
 
@@ -395,7 +389,11 @@ class DayAhead(Game):
     @cached_property
     def _planner(self) -> DayAheadAuction:
         """What finds the best dispatch: an operator that keeps the stores' charge, and commits at best."""
-        return self.auction if self.options.storage == "operator" and not self.rule else self._idle
+        return (
+            self.auction
+            if self.options.storage == "operator" and not self.commitment
+            else self._idle
+        )
 
     def _conditions(self, today: GridDay) -> tuple[Array, Array]:
         """The demand and the capacity that the day's last auction faces."""

@@ -147,7 +147,7 @@ class Spot(DayAhead):
         if period == 0:
             self._day, self._tomorrow = self._tomorrow, self.scenario.next_day()
             self._ahead = self._forecasts(self._day, self._tomorrow)
-            if self.rule:
+            if self.commitment:
                 self._schedule = self._scheduled(self._day, self._tomorrow)
         write_clock(self.observed, period, self.rounds_per_day)
         planned, rest = divmod(period * periods, self.rounds_per_day)
@@ -159,7 +159,7 @@ class Spot(DayAhead):
         if self.options.real_time:
             levels, capacity = (values[:, period : period + 1] for values in self._day.actual)
             forecast = replace(forecast, levels=levels, capacity=capacity)
-        if self.rule:
+        if self.commitment:
             forecast.scheduled = self._schedule[:, planned]
         forecast["period"] = np.full(self.copies, period)
         return self._remembering(forecast)

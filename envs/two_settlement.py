@@ -135,7 +135,7 @@ class TwoSettlement(DayAhead):
     def __init__(self, name: str, copies: int = 1, /, **options: Any) -> None:
         super().__init__(name, copies, **options)
         o, scenario = self.options, self.scenario
-        energy_only(name, self.case, bool(self.rule))
+        energy_only(name, self.case, bool(self.commitment))
         self.rules["real_time_pricing"] = pricing = o.real_time_pricing or o.pricing
         self.balancing = RealTimeAuction(
             self.case,

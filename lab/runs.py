@@ -43,7 +43,9 @@ def run(config: Config, out: Path | None = None) -> RunFolder:
     folder = open_folder(out, "run", config.model_dump(mode="json"), seeds=[config.seed])
     played = _play(match, config.days)
     played.save(folder)
-    _print_profits(played, f"{config.days} days of {config.env}")
+    _print_profits(
+        played, f"{config.days:,} {'day' if config.days == 1 else 'days'} of {config.env}"
+    )
     results = pd.DataFrame([metrics.summary(played, config.agents)])
     save_table(folder / "results.csv", results)
     print_table(results, f"Per day, with the profit and mark-up of {who}")
@@ -59,7 +61,7 @@ def opening(config: Config) -> ScriptedMatch:
     start = {"start_day": config.options.get("first_day", 0)} if dated else {}
     game = _game(config, config.days, **start)
     match = ScriptedMatch(game, config.seating(game, config.policy), config.events, config.bids)
-    if any(item.day > config.days for item in (*config.events, *config.bids)):
+    if max([0, *(event.day for event in config.events), *match.bids]) > config.days:
         warn(f"Some events or bids come after the last of the {config.days} days.")
     match.reset(generators(config.seed, 1))
     return match

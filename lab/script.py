@@ -77,8 +77,10 @@ class ScriptedMatch(Match):
         self.events: list[Event] = []
         self.bids: dict[int, list[HandBid]] = {}
         self.steps = 0
-        for item in [*events, *bids]:
-            self.add(item)
+        for event in events:
+            self.add(event)
+        for bid in bids:
+            self.add(bid)
 
     @property
     def day(self) -> int:

@@ -179,3 +179,13 @@ class SupplyCurves:
             return offers
         true = self._sellers_line(*(end[None, None] for end in self._sellers_ends))
         return offers.where(~self.own_curve, replace(true, capacity=capacity))
+
+    def moved(self, offers: Offers, change: Array) -> Offers:
+        """`offers` with a (copies, periods, units) `change` in cost, fading near the floor and the cap."""
+        ends = np.array(np.broadcast_arrays(offers.a, offers.marginal(self.size)))
+        usual = (self.sides * np.array(self.cost_ends))[:, None, None]
+        bound = np.where(ends > usual, self.cap, self.floor)
+        way = np.divide(ends - usual, bound - usual, out=np.zeros(ends.shape), where=bound != usual)
+        low, high = change * (1 - np.clip(way, 0, 1))
+        slope = np.maximum(offers.b + (high - low) / (2 * self.size), 0)
+        return replace(offers, a=offers.a + low, b=slope)

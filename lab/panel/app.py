@@ -20,6 +20,14 @@ from .session import Session
 from .tabs import Tab, Tabs, reporting
 
 TAB = State("tab", "data")
+# Only the browser can bring an answer into view.
+CLICKED = """function () {
+    const target = dash_clientside.callback_context.triggered[0]?.value?.points[0]?.customdata;
+    if (!target) return;
+    dash_clientside.set_props("target", {value: target});
+    document.getElementById("inspect").scrollIntoView();
+}"""
+TO_THE_TOP = "function () { window.scrollTo(0, 0); }"
 
 
 def make_app(config: Config, out: Path) -> Dash:
@@ -167,11 +175,8 @@ def _controls(app: Dash, tabs: Tabs, config: Config) -> None:
             return layout.offer_form(fields_of(tab.session.match, unit))
         return no_update
 
-    @app.callback(Input({"chart": ALL}, "clickData"), prevent_initial_call=True)
-    def clicked(_: Any) -> None:
-        for change in ctx.triggered:
-            if target := ((change["value"] or {}).get("points") or [{}])[0].get("customdata"):
-                set_props("target", {"value": target})
+    app.clientside_callback(CLICKED, Input({"chart": ALL}, "clickData"), prevent_initial_call=True)
+    app.clientside_callback(TO_THE_TOP, Input("bid", "n_clicks"), prevent_initial_call=True)
 
 
 def _drawing(app: Dash, tabs: Tabs) -> None:

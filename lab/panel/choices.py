@@ -34,7 +34,7 @@ def menus(config: Config) -> dict[str, dict[str, str]]:
     for setting, own in stated(config).items():
         menu = {name: name for name in names[setting]}
         if setting not in ("env", "policy"):
-            menu = {USUAL: "off" if setting == "commitment" else "the game's own"} | menu
+            menu = {USUAL: "off" if setting == "commitment" else "default"} | menu
         if own is not None and not (isinstance(own, str) and own in menu):
             name = own.get("name", "mixed") if isinstance(own, Mapping) else own
             menu = {OWN: f"{Path(plain_name(str(name))).name} (config)"} | menu
@@ -56,7 +56,7 @@ def chosen(config: Config, keys: Mapping[str, Any], seed: Any) -> Config:
     Raises:
         InputError: If a key is in no list, or the game has no such option.
     """
-    listed, own, values = menus(config), stated(config), {}
+    listed, own, values = menus(config), stated(config), dict[str, Any]()
     for setting, menu in listed.items():
         if not isinstance(key := keys.get(setting), str) or key not in menu:
             raise InputError(f"Choose the {setting} from its list.")

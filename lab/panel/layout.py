@@ -18,10 +18,10 @@ SETTINGS = {
     "case": "Case",
     "congestion": "Congestion",
     "pricing": "Pricing",
-    "commitment": "Commitment",
     "policy": "Bidders",
+    "commitment": "Commitment",
 }
-KINDS = {"demand": "Demand shock", "outage": "Outage"}
+KINDS = {"demand": "Demand", "outage": "Outage"}
 PAUSE_MS = 150  # between days, while it plays
 GRAPH: Any = {"displaylogo": False, "displayModeBar": False}
 
@@ -63,10 +63,11 @@ def page(config: Config) -> Any:
         _menu("seat", "Your unit", {}),
         html.Div(id="offer", className="fields"),
         html.Button("Bid, and play a day", id="bid"),
-        html.Div(id="reply"),
     ]
     boxes = {"Market": rules, "Shock": shock, "Take a seat": seat}
-    controls = [html.Button(name.capitalize(), id=name) for name in ("play", "pause", "step")]
+    controls: list[Any] = [
+        html.Button(name.capitalize(), id=name) for name in ("play", "pause", "step")
+    ]
     controls += [
         html.Strong(id="day"),
         html.Span(id="busy"),
@@ -75,9 +76,10 @@ def page(config: Config) -> Any:
     period = dcc.Slider(id="period", min=1, max=2, step=1, value=1, marks=None)
     main = [
         html.Header([html.Div(controls, className="bar"), html.P(id="message", role="status")]),
+        html.Div(id="reply"),
         html.Div([html.Span("Period of the last day"), period], id="time", className="bar"),
         html.Div(id="market", className="charts"),
-        html.H2("Inspect"),
+        html.H2("Inspect", id="inspect"),
         html.P(
             "Click a unit or a line on the map, or a unit among the offers, or choose one here."
         ),
@@ -86,7 +88,7 @@ def page(config: Config) -> Any:
         html.Div(id="details", className="charts"),
     ]
     sides = [html.Section([html.H2(title), *parts]) for title, parts in boxes.items()]
-    hidden = [
+    hidden: list[Any] = [
         dcc.Store("tab", data=secrets.token_hex(16)),
         dcc.Store("opened"),
         dcc.Store("changed"),

@@ -1,6 +1,7 @@
 """One tab's market: it plays a day at a time, and keeps only what the page shows."""
 
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from ..record import Record, notes_of, rounds
 from ..report.stored import StoredRun
 from ..scoring.search import PlayedDay
 from ..script import Event, HandBid
+from ..support.folder import RunFolder
 from ..support.inputs import map_paths
 from .seat import Reply, best_reply
 
@@ -100,17 +102,14 @@ class Session:
             self._recent = StoredRun.of(self.scene, arrays, units)
         return self._recent
 
-    def save(self, parent: Path) -> Path:
+    def save(self, parent: Path) -> RunFolder:
         """Plays the same days again into a new run folder under `parent`, with its `config.toml`."""
         import tomli_w
 
         if not self.days:
             raise InputError("No day has been played yet.")
         bids = [bid for own in self.match.bids.values() for bid in own]
-        script = {
-            name: [item.model_dump(exclude_none=True) for item in items if item.day <= self.days]
-            for name, items in [("events", self.match.events), ("bids", bids)]
-        }
+        script = {"events": _up_to(self.days, self.match.events), "bids": _up_to(self.days, bids)}
         unused = {"train", "benchmark", "description"}
         data = self.config.model_dump(exclude_unset=True, exclude_none=True, exclude=unused)
         data |= {"version": 1, "name": "panel", "days": self.days} | script
@@ -123,7 +122,11 @@ class Session:
         again = runs.run(validate(Config, data, "config.toml"), folder).table("units").profit.sum()
         if not np.isclose(again, self.total.sum(), rtol=1e-6, atol=0.01):
             warn("The saved run differs from what was played: a policy does not keep to its seed.")
-        return folder
+        return RunFolder(folder)
+
+
+def _up_to(day: int, items: Sequence[Event | HandBid]) -> list[dict[str, Any]]:
+    return [item.model_dump(exclude_none=True) for item in items if item.day <= day]
 
 
 def _new_folder(parent: Path) -> Path:

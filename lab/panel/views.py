@@ -10,7 +10,7 @@ from ...core.errors import one_of
 from ...core.notebook import as_text
 from ...envs.display.scene import merit_order, money, one_period, per_mwh
 from ..report import market, snapshots
-from ..report.charts import Chart, bars, chart, line, numbers, texts
+from ..report.charts import DASHES, Chart, bars, chart, line, numbers, texts
 from ..report.commitment import commitment_charts
 from ..report.storage import storage_charts
 from ..report.stored import StoredRun
@@ -69,10 +69,15 @@ def _dated(figure: Chart, session: Session) -> Chart:
 
 
 def _clickable(run: StoredRun, figure: Chart) -> Chart:
-    """The map, with a mark for each unit around its node, and one at the middle of each line."""
+    """The map, with a mark for each unit around its node, and one at the middle of each line.
+
+    A node stands for its first unit.
+    """
     scene, few = run.scene, len(run.scene["nodes"]) <= snapshots.MOST_LABELS
     xy, node = np.array(scene["xy"]), np.array(scene["unit_nodes"])
     turn = np.array([np.count_nonzero(node[:i] == at) for i, at in enumerate(node)])
+    first = {at: f"unit {i}" for i, at in reversed(list(enumerate(node.tolist())))}
+    figure["data"][-2]["customdata"] = [first.get(at, "") for at in range(len(xy))]
     # Labels stand away from the middle, so the units stand towards it.
     inwards = np.arctan2(*(np.median(xy, axis=0) - xy[node] + [1e-6, 0]).T[::-1]) + 0.5 + 0.9 * turn
     reach = np.ptp(xy, axis=0).max() * (0.085 if few else 0.008)
@@ -133,8 +138,10 @@ def _over_the_day(title: str, series: dict[str, Array], unit: str) -> Chart:
         line(np.arange(len(values)) + 1, values, name, i)
         for i, (name, values) in enumerate(series.items())
     ]
+    for trace, dash in zip(traces, DASHES, strict=False):  # they often lie on one another
+        trace["line"]["dash"] = dash
     legend = {"orientation": "h", "y": -0.22}
-    return chart(title, traces, "Period of the last day", unit, showlegend=True, legend=legend)
+    return chart(title, traces, "Period of the last day", unit, legend=legend)
 
 
 def _line(session: Session, place: int, period: int) -> tuple[str, dict[str, Chart]]:

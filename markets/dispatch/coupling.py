@@ -21,7 +21,7 @@ import numpy as np
 from ...cases.case import Case
 from ...core.arrays import Array
 from .formulation import TIE_RANGE
-from .parts.reserve import store_offers
+from .parts.reserve import held_by_stores
 from .program import Program, Segments, all_segments, column_slices, row_limits
 
 ALL = slice(None)
@@ -119,7 +119,7 @@ class Coupling:
         self, case: Case, trader: Array, first_block: Array, reserve: slice | None = None
     ) -> None:
         self.case, stores, hours = case, case.stores, case.period_hours
-        self._reserve, self._held = reserve, store_offers(case)[: None if reserve else 0]
+        self._reserve, self._held = reserve, held_by_stores(case)[: None if reserve else 0]
         of_store = trader[:, None] == np.arange(len(case.sides))[case.of_stores]
         self.draws, self.delivers = (
             1.0 * of_store * own[:, None] for own in (first_block, ~first_block)

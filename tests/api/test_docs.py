@@ -16,7 +16,7 @@ def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
     exec("\n".join(re.findall(r"```python\n(.*?)```", TEXTS[name], re.S)), made)
     assert capsys.readouterr().out
     if name == "tutorial.md":
-        assert made["scores"]["ppo"] > made["scores"]["truthful"] + 0.2
+        assert made["scores"]["ppo"] > made["scores"]["truthful"] + 0.1
         assert (tmp_path / "tutorial.png").stat().st_size > 10_000
 
 

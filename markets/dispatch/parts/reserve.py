@@ -37,7 +37,7 @@ def add_requirement(market: Formulation) -> None:
         high=0.0,
         on_columns={"required": sparse.eye_array(len(zones)), "reserve": sparse.csr_array(-local)},
     )
-    if len(store_offers(case)):
+    if len(held_by_stores(case)):
         _add_backing(market)
 
 
@@ -49,7 +49,7 @@ def zone_members(case: Case) -> Array:
     )
 
 
-def store_offers(case: Case) -> Array:
+def held_by_stores(case: Case) -> Array:
     """(stores, offers): 1 where an offer of reserve is a store's. Empty if no store of `case` has one."""
     own = np.arange(len(case.sides))[case.of_stores, None] == case.reserve.unit
     return 1.0 * (own if own.any() else own[:0])
@@ -100,7 +100,7 @@ def _add_backing(market: Formulation) -> None:
     are too large to bind, and `Coupling` has these rows on the charge itself.
     """
     case, stores = market.case, market.case.stores
-    held = sparse.csr_array(case.settings.reserve_hours * store_offers(case))
+    held = sparse.csr_array(case.settings.reserve_hours * held_by_stores(case))
     ample = stores.energy_mwh + stores.power_mw * case.period_hours + 1
     _add_standby(market, "backing", ample, 0.0, ample)
     output = picking(np.arange(len(case.sides))[case.of_stores], len(case.sides))

@@ -96,7 +96,7 @@ def test_memory_stops_growing(case, days):
         gc.collect()
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert used[1] < 1.05 * used[0] + 20_000
+    assert used[1] - used[0] < 200 * days  # bytes, for caches that are still filling
 
 
 def test_the_page_can_name_no_code_or_path():
