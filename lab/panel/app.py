@@ -27,7 +27,7 @@ CLICKED = """function () {
     dash_clientside.set_props("target", {value: target});
     document.getElementById("inspect").scrollIntoView();
 }"""
-TO_THE_TOP = "function () { window.scrollTo(0, 0); }"
+TO_THE_TOP = "function () { window.scrollTo(0, 0); return ''; }"
 
 
 def make_app(config: Config, out: Path) -> Dash:
@@ -176,7 +176,9 @@ def _controls(app: Dash, tabs: Tabs, config: Config) -> None:
         return no_update
 
     app.clientside_callback(CLICKED, Input({"chart": ALL}, "clickData"), prevent_initial_call=True)
-    app.clientside_callback(TO_THE_TOP, Input("bid", "n_clicks"), prevent_initial_call=True)
+    # Without an output of its own, Dash would take it for the other callback on this button.
+    to_reply = Output("reply", "title"), Input("bid", "n_clicks")
+    app.clientside_callback(TO_THE_TOP, *to_reply, prevent_initial_call=True)
 
 
 def _drawing(app: Dash, tabs: Tabs) -> None:

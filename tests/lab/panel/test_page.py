@@ -12,7 +12,7 @@ from helpers import gridbid_command
 
 pytest.importorskip("dash")
 expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=40_000)
 EVIL = "<img src=x onerror=alert(1)>"
 
 
