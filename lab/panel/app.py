@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -182,11 +183,18 @@ def _controls(app: Dash, tabs: Tabs, config: Config) -> None:
 
 
 def _drawing(app: Dash, tabs: Tabs) -> None:
-    causes = [Input("changed", "data"), Input("period", "value"), Input("target", "value")]
+    causes = [
+        Input("changed", "data"),
+        Input("period", "value"),
+        Input("target", "value"),
+        Input("seat", "value"),
+    ]
     known = [TAB, State("drawn", "data"), State("clock", "n_intervals")]
 
     @app.callback(*causes, *known, prevent_initial_call=True)
-    def draw(_: Any, period: Any, target: Any, name: Any, drawn: Any, ticks: Any) -> None:
+    def draw(
+        _: Any, period: Any, target: Any, seat: Any, name: Any, drawn: Any, ticks: Any
+    ) -> None:
         places: dict[str, Any] = {"market": {}, "details": {}}
         about, day = "", "Press Step or Play"
         with tabs.using(name) as tab:
@@ -199,6 +207,9 @@ def _drawing(app: Dash, tabs: Tabs) -> None:
                     about, places["details"] = views.inspected(session, target, at)
             fields = fields_of(session.match, session.reply.bid.unit) if session.reply else []
             reply = layout.reply_view(session.reply, fields, session.scene["currency"])
+            advice = ""
+            with suppress(InputError):  # after a reset, the seat is for a moment the last market's
+                advice = layout.advice(fields_of(session.match, seat))
             title = f"{session.game.name} on {session.scene['case']}. {day}"
         for place, charts in places.items():
             if list(charts) != drawn.get(place):
@@ -207,7 +218,12 @@ def _drawing(app: Dash, tabs: Tabs) -> None:
             for chart, figure in charts.items():
                 set_props({"chart": chart}, {"figure": figure, "style": layout.sized(figure)})
         set_props("drawn", {"data": {place: list(charts) for place, charts in places.items()}})
-        for place, children in {"day": title, "about": about, "reply": reply}.items():
+        for place, children in {
+            "day": title,
+            "about": about,
+            "reply": reply,
+            "advice": advice,
+        }.items():
             set_props(place, {"children": children})
         if "changed" in ctx.triggered_prop_ids.values():
             # One more day may now be played, so a slow market never falls behind the clock.

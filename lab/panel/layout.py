@@ -62,6 +62,7 @@ def page(config: Config) -> Any:
     seat = [
         _menu("seat", "Your unit", {}),
         html.Div(id="offer", className="fields"),
+        html.Small(id="advice"),
         html.Button("Bid, and play a day", id="bid"),
     ]
     boxes = {"Market": rules, "Shock": shock, "Take a seat": seat}
@@ -126,6 +127,11 @@ def offer_form(fields: Sequence[Field]) -> list[Any]:
         )
         for role, label, truthful, floor, cap in fields
     ]
+
+
+def advice(fields: Sequence[Field]) -> str:
+    """The truthful values of a bid's `fields`, which for a store change from day to day."""
+    return f"Truthful now: {' / '.join(as_text(field.truthful) for field in fields)}"
 
 
 def reply_view(reply: Reply | None, fields: Sequence[Field], currency: str) -> list[Any]:

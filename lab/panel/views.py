@@ -17,6 +17,7 @@ from ..report.stored import StoredRun
 from .session import Session
 
 MOST_CHOICES = 10
+FROM_ZERO = {"rangemode": "tozero"}  # or a flat line would show its rounding errors
 
 
 def targets(session: Session) -> dict[str, str]:
@@ -79,7 +80,8 @@ def _clickable(run: StoredRun, figure: Chart) -> Chart:
     first = {at: f"unit {i}" for i, at in reversed(list(enumerate(node.tolist())))}
     figure["data"][-2]["customdata"] = [first.get(at, "") for at in range(len(xy))]
     # Labels stand away from the middle, so the units stand towards it.
-    inwards = np.arctan2(*(np.median(xy, axis=0) - xy[node] + [1e-6, 0]).T[::-1]) + 0.5 + 0.9 * turn
+    fan = (-1.0) ** turn * (0.55 + 0.75 * (turn // 2))
+    inwards = np.arctan2(*(np.median(xy, axis=0) - xy[node] + [1e-6, 0]).T[::-1]) + fan
     reach = np.ptp(xy, axis=0).max() * (0.085 if few else 0.008)
     units = xy[node] + reach * np.c_[np.cos(inwards), np.sin(inwards)]
     middles = xy[np.reshape(scene["ends"], (-1, 2))].mean(axis=1)
@@ -119,7 +121,9 @@ def _profits(session: Session) -> Chart:
 
 def _by_day(title: str, traces: list[Chart], session: Session) -> Chart:
     whole = {"dtick": 1} if session.days < 10 else {}
-    return chart(title, traces, "Day", f"Profit ({money(session.scene)} a day)", xaxis=whole)
+    return chart(
+        title, traces, "Day", f"Profit ({money(session.scene)} a day)", xaxis=whole, yaxis=FROM_ZERO
+    )
 
 
 def inspected(session: Session, target: Any, period: int) -> tuple[str, dict[str, Chart]]:
@@ -141,7 +145,7 @@ def _over_the_day(title: str, series: dict[str, Array], unit: str) -> Chart:
     for trace, dash in zip(traces, DASHES, strict=False):  # they often lie on one another
         trace["line"]["dash"] = dash
     legend = {"orientation": "h", "y": -0.22}
-    return chart(title, traces, "Period of the last day", unit, legend=legend)
+    return chart(title, traces, "Period of the last day", unit, yaxis=FROM_ZERO, legend=legend)
 
 
 def _line(session: Session, place: int, period: int) -> tuple[str, dict[str, Chart]]:
@@ -183,13 +187,13 @@ def _unit(session: Session, place: int, period: int) -> tuple[str, dict[str, Cha
         ]
         traces[1]["line"]["dash"] = "dash"
         title = f"{name}: offer against cost, period {period + 1}"
-        charts["curve"] = chart(title, traces, "Output (MW)", unit)
+        charts["curve"] = chart(title, traces, "Output (MW)", unit, yaxis=FROM_ZERO)
     series = {"offer": "marginal offer", "marginal_cost": "marginal cost"}
     prices = {words: _last_day(run, key, place) for key, words in series.items()}
     if "prices" in run.arrays:
         prices["price at its node"] = _last_day(run, "prices", scene["unit_nodes"][place])
     else:
-        prices["price"] = run.by_day("system_price")[-1]
+        prices["price"] = market.traded_prices(run).to_numpy()[-1]
     charts["margin"] = _over_the_day(f"{name}: offer and price", prices, unit)
     what = "cut" if "curtailment_cost" in run.arrays else "output"
     charts["output"] = _over_the_day(
@@ -217,7 +221,10 @@ def _propensities(session: Session, unit: int) -> dict[str, Chart]:
             chances = np.bincount(same.ravel(), chances)
             best = np.argsort(-chances, kind="stable")[:MOST_CHOICES]
             labels = [" / ".join(map(as_text, offer)) for offer in offers[best].tolist()]
-            axis = f"Offer ({' / '.join(seats.steps[0])})"
+            roles = " / ".join(seats.steps[0])
+            axis = (
+                f"{'Move from break-even' if seats.keeping[tuple(found[0])] else 'Offer'} ({roles})"
+            )
             trace = bars(labels, chances[best], 2)
             return {
                 "chances": chart("Roth-Erev: its likeliest offers", [trace], axis, "Probability")

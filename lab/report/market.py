@@ -14,8 +14,8 @@ SPO_MARKETS = {"day_ahead": "day-ahead", "inc": "INC", "dec": "DEC", "curtailmen
 DAYS_BY_PERIOD = 31  # longer runs are charted by day
 
 
-def _prices(run: StoredRun, name: str = "system_price") -> pd.DataFrame:
-    """(days, periods), without the periods in which nothing was bought."""
+def traded_prices(run: StoredRun, name: str = "system_price") -> pd.DataFrame:
+    """(days, periods) the array `name` of a `run`, without the periods in which nothing was bought."""
     bought = run.by_day("demand") > 0 if "demand" in run.arrays else True
     return pd.DataFrame(np.where(bought, run.by_day(name), np.nan))
 
@@ -30,7 +30,7 @@ def price_chart(run: StoredRun) -> Chart:
     names = {"system_price": first, "inc_price": "INC", "dec_price": "DEC"}
     traces, long = [], run.units.day.max() > DAYS_BY_PERIOD
     for i, name in enumerate(name for name in names if name in run.arrays):
-        prices = _prices(run, name)
+        prices = traded_prices(run, name)
         if long:
             days = prices.index + 1
             traces.append(line(days, prices.median(axis=1), names[name], i))
@@ -117,7 +117,7 @@ def compared_prices(runs: Mapping[str, StoredRun]) -> list[Chart]:
     """Two charts with a line for each of the named `runs`: daily median price, and price duration."""
     daily, duration, shares = [], [], np.linspace(0, 100, 201)
     for i, (name, run) in enumerate(runs.items()):
-        prices = _prices(run)
+        prices = traded_prices(run)
         daily.append(line(prices.index + 1, prices.median(axis=1), name, i))
         duration.append(line(shares, prices.stack().dropna().quantile(1 - shares / 100), name, i))
     unit = f"Price ({per_mwh(run.scene)})"
