@@ -34,7 +34,8 @@ TO_THE_TOP = "function () { window.scrollTo(0, 0); return ''; }"
 def make_app(config: Config, out: Path) -> Dash:
     """The panel for a `config`, which saves runs under `out`."""
     assets = str(Path(__file__).with_name("assets"))
-    app = Dash(__name__, assets_folder=assets, title="gridbid", update_title="", serve_locally=True)
+    # Plotly loads with the page, so that the first step need not wait for it.
+    app = Dash(__name__, assets_folder=assets, title="gridbid", update_title="", eager_loading=True)
     app.layout, app.config.suppress_callback_exceptions = lambda: layout.page(config), True
     tabs = Tabs()
     _actions(app, tabs, config, out)

@@ -53,7 +53,7 @@ def test_rts_gmlc_has_the_costs_that_pglib_uc_derives_from_it():
 
 
 def pglib_uc(data):
-    """A start costs what a cold one does, and a plant's minimum series is left out."""
+    """A start costs what a cold one does. Load and reserve can be given up, at a vast price."""
     units, steps, reserve, shares = [], [], [], {}
     for name, u in data["thermal_generators"].items():
         mw, cost = np.transpose([(p["mw"], p["cost"]) for p in u["piecewise_production"]])
@@ -96,7 +96,7 @@ def pglib_uc(data):
         "reserve_requirement": by_period(total=data["reserves"]),
     }
     return one_node(
-        units, data["demand"], {"period_hours": 1}, cost_steps=steps, reserve=reserve, **series
+        units, data["demand"], {"period_hours": 1, "shortage_price": 1e5}, cost_steps=steps, reserve=reserve, **series
     )
 
 
@@ -108,7 +108,7 @@ def test_pglib_uc_comes_near_its_best_known_cost(way):
     )
     assert len(r.cost) == 48
     assert r.shed.sum() + r.spill.sum() + r.reserve_shortfall.sum() < 1e-3
-    assert r.cost.sum() == pytest.approx(3_729_195, rel=0.005 if way == "optimal" else 0.01)
+    assert r.cost.sum() == pytest.approx(3_729_195, rel=0.005)
 
 
 @pytest.mark.parametrize(
