@@ -96,7 +96,12 @@ def pglib_uc(data):
         "reserve_requirement": by_period(total=data["reserves"]),
     }
     return one_node(
-        units, data["demand"], {"period_hours": 1, "shortage_price": 1e5}, cost_steps=steps, reserve=reserve, **series
+        units,
+        data["demand"],
+        {"period_hours": 1, "shortage_price": 1e5},
+        cost_steps=steps,
+        reserve=reserve,
+        **series,
     )
 
 
