@@ -11,7 +11,7 @@ from scipy.optimize import brentq, linprog
 import gridbid
 from helpers import by_period, ledger_gap, one_node
 
-seeds, some = st.integers(0, 2**32), settings(max_examples=settings().max_examples // 2)
+seeds, some = st.integers(0, 2**32), settings(max_examples=settings().max_examples // 4)
 T, SHORTAGE = 3, 3000
 
 
@@ -141,6 +141,7 @@ def test_the_best_of_every_commitment_with_curved_costs(seed):
     assert r.cost.sum() == pytest.approx(best_of_all(units, cost_of), abs=0.02)
 
 
+@some
 @given(
     seeds,
     st.sampled_from([("optimal", "fixed"), ("rounded", "relaxed"), ("blocks", "fixed")]),

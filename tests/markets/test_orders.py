@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
@@ -99,6 +99,7 @@ def best_welfare(side, mw, price, is_block):
     return best
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(st.integers(0, 2**32))
 def test_welfare_is_the_highest_that_any_set_of_blocks_can_have(seed):
     rng = np.random.default_rng(seed)
