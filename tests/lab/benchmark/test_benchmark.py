@@ -106,6 +106,7 @@ def test_the_tables(project):
     assert {"config", "seeds", "versions", "format"} <= set(read_about(project / "local"))
 
 
+@pytest.mark.slow
 def test_a_killed_benchmark_resumes_to_the_same_results(project):
     process = start(project, "killed", "--workers", "2")
     process.send_signal(signal.SIGKILL)
@@ -118,6 +119,7 @@ def test_a_killed_benchmark_resumes_to_the_same_results(project):
     assert all(file.stat().st_mtime_ns == stamp for file, stamp in kept.items())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(project, tmp_path):
     from distributed import Client, Scheduler, SpecCluster
 

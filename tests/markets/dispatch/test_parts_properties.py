@@ -76,6 +76,7 @@ def test_both_engines_agree_with_the_angle_model_on_many_grids():
     assert outcomes.count("unsolved") < 7
 
 
+@pytest.mark.slow
 def test_the_random_grids_put_each_claim_to_the_test():
     outcomes = [check_against_angles(seed) for seed in range(30)]
     assert outcomes.count("priced") >= 10 and outcomes.count("infeasible") >= 2
