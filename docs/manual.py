@@ -14,7 +14,14 @@ import gridbid
 ROOT = Path(__file__).parents[1]
 MANUAL = ROOT / "build" / "manual"
 LINKED = ["README.md", "CONTRIBUTING.md", "agents/settings.py"]
-LINKED += ["docs/*.md", "docs/*.png", "examples/*.py", "benchmarks/*.py", "configs/results/*/*"]
+LINKED += [
+    "docs/*.md",
+    "docs/*.png",
+    "docs/*.css",
+    "examples/*.py",
+    "benchmarks/*.py",
+    "configs/results/*/*",
+]
 FOLDERS = ["cases", "markets", "envs", "baselines", "agents", "lab"]
 
 
