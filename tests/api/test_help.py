@@ -19,6 +19,7 @@ from helpers import LIBRARIES
 FOUND = [m.name for m in pkgutil.walk_packages(gridbid.__path__, "gridbid.")]
 # `make test-integrations` checks these adapters, each where its library is installed.
 ABSENT = [f"gridbid.agents.{library}" for library in LIBRARIES if not find_spec(library)]
+ABSENT += [f"gridbid.lab.panel.{name}" for name in ("app", "layout") if not find_spec("dash")]
 NAMES = [name for name in ["gridbid", *FOUND] if name not in [*ABSENT, "gridbid.__main__"]]
 MODULES = [import_module(name) for name in NAMES]
 # The top of each folder is public. Further down, a module is public if it states `__all__`.
