@@ -364,17 +364,14 @@ class DayAhead(Game):
             for own in self.side_markets
             for key, values in own.publish(self.observed, cleared).items()
         }
-        return (
-            more
-            | ({"gap": cleared.gap[:, None]} if self.commitment else {})
-            | {
-                "energy": self.by_agent(cleared.daily_traded * self.case.sides),
-                "price": self.agent_mean(cleared.mean_trader_prices),
-                "system_price": period_mean(cleared.solved.system_price),
-                "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True)
-                * self.case.period_hours,
-            }
-        )
+        if self.commitment:
+            more["gap"] = cleared.gap[:, None]
+        return more | {
+            "energy": self.by_agent(cleared.daily_traded * self.case.sides),
+            "price": self.agent_mean(cleared.mean_trader_prices),
+            "system_price": period_mean(cleared.solved.system_price),
+            "shed": cleared.solved.total_shed.sum(axis=1, keepdims=True) * self.case.period_hours,
+        }
 
     def _auction(self, congestion: str, constraints: Any) -> DayAheadAuction:
         engine, scenario = self.options.engine, self.scenario

@@ -1,8 +1,9 @@
 """The commands that list, clear, check and convert cases."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -76,34 +77,32 @@ def clear(
     )
     if not as_json:
         return print_clearing(result)
+    cleared = result.case
     data = {
         "cost": result.cost.tolist(),
         "shed": result.shed.sum(axis=1).tolist(),
-        "prices": dict(zip(result.case.node_names, result.prices.T.tolist(), strict=True)),
-        "dispatch": dict(zip(result.case.unit_names, result.dispatch.T.tolist(), strict=True)),
+        "prices": _by_name(cleared.node_names, result.prices),
+        "dispatch": _by_name(cleared.unit_names, result.dispatch),
     }
-    if result.case.buyers.names:
-        data["bought"] = dict(zip(result.case.buyer_names, result.bought.T.tolist(), strict=True))
-    for name in ("storage", "stored") if result.case.stores.names else ():
-        data[name] = dict(
-            zip(result.case.store_names, getattr(result, name).T.tolist(), strict=True)
-        )
-    if result.case.units.co2_per_mwh.any():
+    if cleared.buyers.names:
+        data["bought"] = _by_name(cleared.buyer_names, result.bought)
+    for name in ("storage", "stored") if cleared.stores.names else ():
+        data[name] = _by_name(cleared.store_names, getattr(result, name))
+    if cleared.units.co2_per_mwh.any():
         data["emissions"] = result.emissions.tolist()
-    for name in ("on", "make_whole", "lost_opportunity") if result.commitment else ():
-        data[name] = dict(
-            zip(result.case.unit_names, getattr(result, name).T.tolist(), strict=True)
-        )
     if result.commitment:
+        for name in ("on", "make_whole", "lost_opportunity"):
+            data[name] = _by_name(cleared.unit_names, getattr(result, name))
         data |= {"gap": float(result.gap), "timed_out": bool(result.timed_out)}
     if result.required is not None:
-        data["reserve"] = dict(
-            zip(result.case.trader_names, result.reserve.T.tolist(), strict=True)
-        )
-        data["reserve_prices"] = dict(
-            zip(result.case.node_names, result.reserve_prices.T.tolist(), strict=True)
-        )
+        data["reserve"] = _by_name(cleared.trader_names, result.reserve)
+        data["reserve_prices"] = _by_name(cleared.node_names, result.reserve_prices)
     print(json.dumps(data))
+
+
+def _by_name(names: Iterable[str], values: Any) -> dict[str, Any]:
+    """Key an array's last axis by name, as plain values that JSON can hold."""
+    return dict(zip(names, values.T.tolist(), strict=True))
 
 
 @commands.command()
